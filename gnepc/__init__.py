@@ -1,0 +1,36 @@
+"""A compiler for stochastic generalized Nash equilibrium problems.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from types import ModuleType
+
+from gnepc.diagnostics import GnepError
+
+__all__ = ["GnepError", "__version__", "compile"]
+__version__ = "0.1.0"
+
+
+def compile(
+    path: str | PathLike[str],
+    *,
+    params: Mapping[str, object] | None = None,
+    rho: float | None = None,
+    mu: float | None = None,
+    backend: str = "numpy",
+) -> ModuleType:
+    """Compile a .gnep file and return the loaded solver module; nothing is written to disk.
+
+    `params` replaces parameter values before compiling, so unlike the module's own `params=` it may
+    resize sets, and the bounds hold for the new values. `rho` and `mu` replace the file's options.
+    Faults in the file raise `GnepError`; its warnings are issued with `warnings.warn`.
+    """
+    from gnepc.compiler import compile_file  # SymPy and SciPy take most of a second to import
+
+    compiled = compile_file(path, params=params, rho=rho, mu=mu)
+    compiled.issue_warnings()
+    return compiled.load(backend)

@@ -1,0 +1,56 @@
+"""What the analysis finds, each finding with the ground it rests on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from gnepc.diagnostics import Span
+from gnepc.runtime.types import Floats
+
+Basis: TypeAlias = Literal["exact", "bound", "estimate", "none"]
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float | Floats | None
+    """None where it is infinite or unknown. γ has one value for each agent."""
+    basis: Basis
+    reason: str = ""
+    """How the value was found, or why there is none."""
+    region: tuple[Floats, Floats] | None = None
+    """The box (lower, upper) on which the value holds; None where it holds for every w."""
+    witness: Floats | None = None
+    """A point that attains the value, or shows that there is none."""
+
+    @property
+    def proven(self) -> bool:
+        return self.basis in ("exact", "bound")
+
+
+@dataclass(frozen=True)
+class CostConstants:
+    nu: Constant
+    delta: Constant
+    alpha: Constant
+    beta: Constant
+    ell: Constant
+
+
+@dataclass(frozen=True)
+class PenaltyConstants:
+    gamma: Constant
+    L_p: Constant
+
+
+@dataclass(frozen=True)
+class Assumption:
+    key: str
+    """Its name in the JSON report."""
+    title: str
+    status: Literal["holds", "fails", "unknown"]
+    reason: str
+    advice: str = ""
+    witness: dict[str, float] | None = None
+    """Actions by name; for a large game, the entries that matter most."""
+    span: Span | None = None

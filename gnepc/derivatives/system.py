@@ -1,0 +1,46 @@
+"""The result of the derivatives stage: every function of the game, in the intermediate form."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from gnepc.algebra.arrays import Blocks
+from gnepc.diagnostics import Diagnostic
+from gnepc.model.game import Model
+
+
+@dataclass(frozen=True)
+class System:
+    """Vectors like w have one block for each of `model.actions`. See `gnepc.runtime.equations.Equations`."""
+
+    model: Model
+    project: bool
+    """Action bounds are clipped to, and so are no part of the penalty."""
+    theta_inequality: Expr
+    theta_equality: Expr
+    """The penalties in force, as scalar expressions of `PENALTY_ARGUMENT`."""
+    costs: Blocks
+    F: Blocks
+    Q: Blocks
+    constraints: Blocks
+    force: Blocks
+    penalty: Blocks
+    penalty_gradient: Blocks
+    lower: Blocks
+    upper: Blocks
+    start: Blocks
+    steps: Blocks
+    affine_F: bool
+    affine_Q: bool
+    affine_constraints: bool
+    """Affine in w at the default parameters."""
+    estimated: bool
+    """F rests on quadrature, so nothing derived from it is proven. Q is always exact."""
+    unknown: tuple[str, ...]
+    """The random symbols without a distribution. Moments of theirs evaluate to NaN."""
+    fixed: Mapping[str, str]
+    """`model.fixed`, and the parameters that shaped a quadrature rule."""
+    warnings: tuple[Diagnostic, ...]

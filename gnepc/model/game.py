@@ -1,0 +1,119 @@
+"""The result of the model stage: a game with every name, set and datum resolved."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from sympy import Expr
+
+from gnepc.algebra.arrays import Formula, Param, Random, Variable
+from gnepc.algebra.index import SCALAR, Space
+from gnepc.diagnostics import Diagnostic, Source, Span
+from gnepc.runtime.names import Block, Labels
+from gnepc.runtime.network import Network
+from gnepc.runtime.types import Ints
+
+PENALTY_ARGUMENT = Variable("t", SCALAR, "t", 0)
+
+
+@dataclass(frozen=True)
+class Family:
+    """One `agent` block. Agents are numbered through the families, in the file's order."""
+
+    name: str
+    space: Space
+    offset: int
+    loss: Formula
+    """On `space`, in minimising form, with its random symbols still in it."""
+    maximises: bool
+    step: Expr | None
+    span: Span
+    """The objective."""
+
+
+@dataclass(frozen=True)
+class Action:
+    """One `action` statement: a slice of w. Bounds and start are expressions on the variable's space."""
+
+    variable: Variable
+    owner: Ints
+    lower: Expr | None
+    upper: Expr | None
+    start: Expr | None
+    span: Span
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Rows of g(w) ≤ 0, or of h(w) = 0. Every row reads an action, and none reads a random symbol."""
+
+    name: str
+    side: str
+    """"lower" or "upper" for the halves of a chain, otherwise empty."""
+    value: Formula
+    equality: bool
+    owner: Ints | None
+    """The one agent that each row binds; None where the rows bind every agent they read."""
+    one_sided: bool
+    """Some row reads an agent that it does not bind, so ∇p is no gradient of p."""
+    span: Span
+
+
+@dataclass(frozen=True)
+class Options:
+    """None stands for an option that the file leaves to the compiler."""
+
+    rho: float | None = None
+    mu: float | None = None
+    method: str = "atp"
+    project: bool | None = None
+    region: float | None = None
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """A custom θ: a scalar expression that reads `PENALTY_ARGUMENT` directly, never through a formula."""
+
+    expr: Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    source: Source
+    labels: Labels
+    sets: Mapping[str, Space]
+    params: tuple[Param, ...]
+    """Each after the parameters that it reads."""
+    fixed: Mapping[str, str]
+    """Parameters that cannot change without recompiling → why, as in "it shapes the set Hours"."""
+    randoms: tuple[Random, ...]
+    families: tuple[Family, ...]
+    actions: tuple[Action, ...]
+    constraints: tuple[Constraint, ...]
+    inequality_penalty: Penalty | None
+    equality_penalty: Penalty | None
+    options: Options
+    network: Network
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def agents(self) -> int:
+        return sum(family.space.size for family in self.families)
+
+    @property
+    def dimension(self) -> int:
+        return sum(action.variable.size for action in self.actions)
+
+    @property
+    def owner(self) -> Ints:
+        """The agent of each entry of w."""
+        return np.concatenate([action.owner for action in self.actions])
+
+
+def block(name: str, space: Space, labels: Labels, side: str = "") -> Block:
+    """The names of the elements of an array on `space`."""
+    return Block(name, space.size, tuple(space.columns[key] for key in space.keys), labels, side)

@@ -1,0 +1,83 @@
+"""What the algorithms ask of a game's generated functions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from gnepc.runtime.types import Floats
+
+
+class Equations(Protocol):
+    """A game's functions at one choice of parameters. Instances are shared, so nobody changes one.
+
+    Vectors lie along the last axis: w and v have M entries, lam has one for each constraint row. Leading
+    axes are batches and broadcast against each other, so `F_tangent(w, np.eye(M))` is the transposed
+    Jacobian. Results are fresh arrays. Outside a function's domain they hold NaN; callers set `np.errstate`.
+    """
+
+    lower: Floats
+    upper: Floats
+    """The action bounds, infinite where there is none."""
+    start: Floats
+    """The declared start, else 0, moved inside the bounds."""
+    steps: Floats
+    """Each agent's declared step size, NaN where there is none."""
+    arguments: Sequence[tuple[Floats, ...]]
+    """For each random symbol, the arguments of its distribution: one value each, or one for each element."""
+    smoothing: float
+    """0; on a copy, a positive width turns each jump in a derivative into a ramp over ±width."""
+
+    def costs(self, w: Floats) -> Floats:
+        """Each agent's expected cost."""
+
+    def F(self, w: Floats) -> Floats:
+        """Each agent's gradient of its own expected cost in its own action."""
+
+    def Q(self, w: Floats, sample: Sequence[Floats]) -> Floats:
+        """The same for the losses at one sample: a flat array for each random symbol."""
+
+    def penalty(self, w: Floats) -> Floats:
+        """p(w), with a last axis of length 1. It covers the action bounds unless the game projects."""
+
+    def penalty_gradient(self, w: Floats) -> Floats:
+        """Each agent's gradient of the penalties that bind it."""
+
+    def constraints(self, w: Floats) -> Floats:
+        """g(w) and h(w) in the file's order, without the action bounds. A row bounded by inf is −inf."""
+
+    def force(self, w: Floats, lam: Floats) -> Floats:
+        """Σ lam_c ∇g_c(w), where each agent takes only the constraints that bind it."""
+
+    def F_tangent(self, w: Floats, v: Floats) -> Floats:
+        """The derivative of F at w along v."""
+
+    def F_diagonal(self, w: Floats) -> Floats:
+        """The diagonal of the Jacobian of F."""
+
+    def penalty_tangent(self, w: Floats, v: Floats) -> Floats:
+        """The derivative of `penalty_gradient` along v."""
+
+    def constraints_tangent(self, w: Floats, v: Floats) -> Floats:
+        """The derivative of `constraints` along v."""
+
+    def force_tangent(self, w: Floats, lam: Floats, v: Floats) -> Floats:
+        """The derivative of `force` in w along v."""
+
+
+def blank(size: int, *inputs: Floats) -> Floats:
+    """Room for a result with `size` entries, for the batch that the inputs make up."""
+    batch = inputs[0].shape[:-1] if inputs else ()
+    for other in inputs[1:]:
+        if other.ndim > 1:
+            batch = np.broadcast_shapes(batch, other.shape[:-1])
+    return np.empty((*batch, size))
+
+
+def filled(values: Floats, size: int, *inputs: Floats) -> Floats:
+    """A fresh copy of the values, broadcast as `blank` would be."""
+    result = blank(size, *inputs)
+    result[...] = values
+    return result

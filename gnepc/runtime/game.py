@@ -1,0 +1,130 @@
+"""A compiled game: its functions, its data and its names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.laws import LAWS
+from gnepc.runtime.names import Block, all_names, name_at
+from gnepc.runtime.network import Network
+from gnepc.runtime.parameters import Parameter, parameter_values
+from gnepc.runtime.types import Bools, Floats, Ints, Params
+
+
+@dataclass(frozen=True, eq=False)
+class RandomSymbol:
+    """Drawn from `law`, or from the rows of a file, or, with neither, given by the user at run time."""
+
+    block: Block
+    law: str | None
+    file: str | None
+    """Symbols with the same file share one drawn row."""
+    observations: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Game:
+    name: str
+    equations: Callable[[Mapping[str, Floats], Mapping[str, Any]], Equations]
+    """The generated class, called with the parameter values and `tables`."""
+    agents: tuple[Block, ...]
+    actions: tuple[Block, ...]
+    constraints: tuple[Block, ...]
+    parameters: tuple[Parameter, ...]
+    randoms: tuple[RandomSymbol, ...]
+    owner: Ints
+    """The agent of each entry of w."""
+    equality: Bools
+    """For each constraint row, whether it is h = 0 rather than g ≤ 0."""
+    binds: Ints
+    """For each constraint row, the one agent that it binds, or −1 where it binds all that it reads."""
+    network: Network
+    tables: Mapping[str, Any]
+    """The index maps and fixed numbers that the equations read."""
+    method: str
+    project: bool
+    affine_F: bool
+    affine_constraints: bool
+    """Affine in w, whatever the parameters."""
+    one_sided: bool
+    """Some constraint reads an agent that it does not bind, so `force` is no transposed Jacobian."""
+    kinked: bool
+    """F or a constraint's gradient has jumps, which `Equations.smoothing` can round."""
+    estimated: bool
+    """F rests on a quadrature rule, good to about 1e-3."""
+    unknown: tuple[str, ...]
+    """The random symbols without a distribution. F and the costs are NaN where they depend on one."""
+    bounds: Mapping[str, Any] = field(default_factory=dict)
+    """BOUNDS: what the compiler derived at the default parameters. Empty while it is deriving them."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        return all_names(self.actions)
+
+    @cached_property
+    def agent_names(self) -> list[str]:
+        return all_names(self.agents)
+
+    @cached_property
+    def constraint_names(self) -> list[str]:
+        return all_names(self.constraints)
+
+    @cached_property
+    def _default(self) -> Equations:
+        return self._build({})
+
+    def at(self, params: Params | None = None) -> Equations:
+        """The equations with some parameters changed. Values that make no sense are refused by name."""
+        return self._build(params) if params else self._default
+
+    def _build(self, params: Params) -> Equations:
+        with np.errstate(all="ignore"):
+            equations = self.equations(parameter_values(self.parameters, params), self.tables)
+        if len(crossed := np.flatnonzero(~(equations.lower <= equations.upper))):
+            raise ValueError(
+                f"with these params no value of {name_at(self.actions, crossed[0])} is in bounds"
+            )
+        for symbol, arguments in zip(self.randoms, equations.arguments, strict=True):
+            if symbol.law:
+                law = LAWS[symbol.law]
+                if len(bad := np.flatnonzero(~(law.valid(*arguments) & np.isfinite(sum(arguments))))):
+                    name = name_at([symbol.block], bad[0])
+                    raise ValueError(f"with these params {name} is undefined: {symbol.law} needs {law.rule}")
+        return equations
+
+    def vector(self, values: Any, what: str = "w") -> Floats:
+        """A user's point, or batch of points, as floats of the right length."""
+        try:
+            w = np.asarray(values, dtype=np.float64)
+        except (TypeError, ValueError) as problem:
+            raise ValueError(f"{what} must be an array of numbers in the order of NAMES") from problem
+        size = len(self.owner)
+        if w.ndim == 0 and size == 1:
+            return w.reshape(1)
+        if w.ndim not in (1, 2) or w.shape[-1] != size:
+            raise ValueError(f"{what} has shape {w.shape}; it must be ({size},) or (runs, {size})")
+        return w
+
+    def violation(self, equations: Equations, w: Floats) -> float:
+        """The most by which a constraint or bound is broken, over all runs."""
+        with np.errstate(all="ignore"):
+            values = equations.constraints(w)
+            excess = (
+                np.where(self.equality, np.abs(values), values),
+                equations.lower - w,
+                w - equations.upper,
+            )
+            return float(np.max([part.max(initial=0.0) for part in excess]))
+
+    def require_means(self, what: str) -> None:
+        if self.unknown:
+            raise ValueError(
+                f"{what} needs the distribution of {', '.join(self.unknown)}, which the game leaves open; "
+                "declare one, or learn from data with solve(samples=...)"
+            )

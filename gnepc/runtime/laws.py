@@ -1,0 +1,78 @@
+"""The distributions that a random symbol can have."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnepc.runtime.types import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Law:
+    arguments: tuple[str, ...]
+    rule: str
+    """What `valid` asks of the arguments, in words."""
+    valid: Callable[..., Bools]
+    draw: Callable[..., Floats]
+    """(generator, shape, *arguments) → samples. Numbers are used in order, so blocks of any size agree."""
+
+
+def _stretched(values: Floats, scale: Floats, shift: Floats) -> Floats:
+    values *= scale
+    values += shift
+    return values
+
+
+LAWS = {
+    "uniform": Law(
+        ("lo", "hi"),
+        "lo ≤ hi",
+        lambda lo, hi: lo <= hi,
+        lambda rng, shape, lo, hi: _stretched(rng.random(shape), hi - lo, lo),
+    ),
+    "normal": Law(
+        ("mean", "sd"),
+        "sd ≥ 0",
+        lambda mean, sd: sd >= 0,
+        lambda rng, shape, mean, sd: _stretched(rng.standard_normal(shape), sd, mean),
+    ),
+    "exponential": Law(
+        ("mean",),
+        "mean ≥ 0",
+        lambda mean: mean >= 0,
+        lambda rng, shape, mean: mean * rng.standard_exponential(shape),
+    ),
+    "lognormal": Law(
+        ("mean of log", "sd of log"),
+        "sd of log ≥ 0",
+        lambda mean, sd: sd >= 0,
+        lambda rng, shape, mean, sd: np.exp(_stretched(rng.standard_normal(shape), sd, mean)),
+    ),
+    "gamma": Law(
+        ("shape", "scale"),
+        "shape > 0 and scale ≥ 0",
+        lambda k, scale: (k > 0) & (scale >= 0),
+        lambda rng, shape, k, scale: scale * rng.standard_gamma(k, shape),
+    ),
+    "beta": Law(
+        ("a", "b"),
+        "a > 0 and b > 0",
+        lambda a, b: (a > 0) & (b > 0),
+        lambda rng, shape, a, b: rng.beta(a, b, shape),
+    ),
+    "bernoulli": Law(
+        ("p",),
+        "0 ≤ p ≤ 1",
+        lambda p: (p >= 0) & (p <= 1),
+        lambda rng, shape, p: 1.0 * (rng.random(shape) < p),
+    ),
+    "poisson": Law(
+        ("mean",),
+        "0 ≤ mean ≤ 1e15",
+        lambda mean: (mean >= 0) & (mean <= 1e15),
+        lambda rng, shape, mean: 1.0 * rng.poisson(mean, shape),
+    ),
+}

@@ -1,0 +1,72 @@
+"""Reading `params=`."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gnepc.runtime.names import Block, name_at
+from gnepc.runtime.types import Floats, Params
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    block: Block
+    values: Floats
+    derived: bool
+    """The equations compute it from other parameters, unless it is given."""
+    fixed: str
+    """Why it cannot change without recompiling; empty where it can."""
+
+
+def did_you_mean(name: object, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(str(name), list(known), 1)
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def parameter_values(parameters: Sequence[Parameter], params: Params) -> dict[str, Floats]:
+    """Flat values by name: the changed ones, and the defaults of the rest that are not derived."""
+    if not isinstance(params, Mapping):
+        raise TypeError('params must map names to values, as in params={"q": 12}')
+    known = {parameter.block.name: parameter for parameter in parameters}
+    values = {name: parameter.values for name, parameter in known.items() if not parameter.derived}
+    for name, given in params.items():
+        if name not in known:
+            raise ValueError(f"the game has no parameter {name!r}{did_you_mean(name, known)}")
+        parameter = known[name]
+        values[name] = flat_values(parameter.block, parameter.values, given)
+        if parameter.fixed and not np.array_equal(values[name], parameter.values):
+            raise ValueError(
+                f"parameter {name} cannot change at run time, because {parameter.fixed}; "
+                f"compile again with --set {name}=VALUE"
+            )
+    return values
+
+
+def flat_values(block: Block, defaults: Floats, given: Any) -> Floats:
+    """One number for all elements, an array in set order, or some elements by key."""
+    values = np.array(defaults)
+    rows: slice | list[int] = slice(None)
+    if isinstance(given, Mapping):
+        position = {key: row for row, key in enumerate(block.keys())}
+        for key in given:
+            if key not in position:
+                raise ValueError(f"parameter {block.name} has no element {key!r}")
+        rows, given = [position[key] for key in given], list(given.values())
+    try:
+        numbers = np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError) as problem:
+        raise ValueError(f"parameter {block.name} must be given numbers") from problem
+    if numbers.shape not in ((), values[rows].shape) and (
+        isinstance(rows, list) or numbers.shape != block.shape
+    ):
+        wanted = f"a number or an array of shape {block.shape}" if block.shape else "a number"
+        raise ValueError(f"parameter {block.name} has shape {numbers.shape}; it must be {wanted}")
+    values[rows] = numbers.ravel()
+    if len(missing := np.flatnonzero(np.isnan(values))):
+        raise ValueError(f"parameter {name_at([block], missing[0])} is NaN")
+    return values

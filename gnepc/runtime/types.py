@@ -1,0 +1,29 @@
+"""Array types, and the result that every solver returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Params: TypeAlias = Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    w: Floats
+    """The actions in the order of NAMES: shape (M,), or (runs, M) when `runs` was given."""
+    status: str
+    ok: bool
+    """Whether the status is a success. Anything else also warns."""
+    message: str
+    """What happened, in words, where the status alone does not say."""
+    iterations: int
+    violation: float
+    """The most by which a constraint or bound is broken at w."""

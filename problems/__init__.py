@@ -1,0 +1,1 @@
+"""Example games, installed as `gnepc.problems`."""
