@@ -184,12 +184,23 @@ def fingerprint(expr: Expr) -> str:
     return digest(type(expr).__name__, *map(fingerprint, expr.args))
 
 
+@lru_cache(maxsize=1 << 16, typed=True)
+def length(expr: Expr) -> int:
+    """The number of symbols and operations, written out."""
+    return 1 + sum(map(length, expr.args))
+
+
 def arrays_read(expr: Expr) -> tuple[Array, ...]:
     return tuple(dict.fromkeys(atom.array for atom in atoms(expr)))
 
 
 def is_random(expr: Expr) -> bool:
     return any(isinstance(leaf, Random) for leaf in leaves(expr))
+
+
+def symbols_of(expr: Expr) -> list[Random]:
+    """The random symbols that an expression depends on, by name."""
+    return sorted((leaf for leaf in leaves(expr) if isinstance(leaf, Random)), key=lambda leaf: leaf.name)
 
 
 def is_variable(expr: Expr) -> bool:
@@ -225,6 +236,6 @@ def walk(roots: Iterable[Array]) -> list[Array]:
 
 def forget() -> None:
     """Empty the caches, so that no array of an earlier game stands in for an equal one, or holds memory."""
-    for cached in (atoms, leaves, fingerprint):
+    for cached in (atoms, leaves, fingerprint, length):
         cached.cache_clear()
     sympy.core.cache.clear_cache()

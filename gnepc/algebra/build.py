@@ -9,10 +9,12 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Atom, Formula, Table, atoms, walk
+from gnepc.algebra.arrays import Array, Atom, Formula, Table, atoms, length, walk
 from gnepc.algebra.index import Index, Space
 from gnepc.diagnostics import Span
 from gnepc.runtime.types import Floats
+
+LONG = 80
 
 
 def number(value: float) -> Expr:
@@ -75,9 +77,20 @@ def define(
     return Formula(name, space, expr, space, Index.identity(space.size), declared, span=span)
 
 
+def compact(expr: Expr, space: Space, name: str = "term") -> Expr:
+    """The expression, given an array of its own if it is long, so that repeated products do not swell."""
+    return expr if length(expr) <= LONG else read(define(name, space, expr))
+
+
 def value(array: Formula) -> Expr:
     """What an array holds, as an expression on its own rows, without the name where it is no sum."""
     return read(array) if array.is_sum else array.body
+
+
+def opened(atom: Atom) -> Expr:
+    """The expression behind a name that is no sum; any other atom as it is."""
+    array = atom.array
+    return gather(array.body, atom.index) if isinstance(array, Formula) and not array.is_sum else atom
 
 
 def rebuild(roots: Iterable[Formula], change: Callable[[Expr], Expr]) -> tuple[Formula, ...]:

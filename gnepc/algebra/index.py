@@ -114,6 +114,15 @@ class Space:
         subscripts = {text: codes[index.rows] for text, codes in self.subscripts.items()}
         return Space(index.size, columns, self.keys, None, self.name, subscripts)
 
+    def grouped(self, first: Index, group: Index) -> Space:
+        """One row for each group that `distinct` found, with the columns that are constant in every group."""
+        columns = {
+            name: codes[first.rows]
+            for name, codes in self.columns.items()
+            if (codes[first.rows][group.rows] == codes).all()
+        }
+        return Space(first.size, columns, tuple(columns), None, self.name)
+
     def beside(self, other: Space) -> Space:
         """Both tables' columns side by side; a name that would hide other values gains a prime."""
         columns = dict(self.columns)

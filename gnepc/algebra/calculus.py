@@ -1,0 +1,86 @@
+"""Gradients, Jacobians and directional derivatives of formulas."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, Variable, walk
+from gnepc.algebra.build import compact, define, gather, read, total
+from gnepc.algebra.degree import Wanted, is_action
+from gnepc.algebra.elimination import Ownership, eliminate
+from gnepc.algebra.index import Index, Space
+from gnepc.algebra.links import Link, links
+from gnepc.algebra.partials import partials
+from gnepc.runtime.types import Ints
+
+__all__ = ["Entries", "Link", "gradient", "jacobian", "links", "own_gradient", "partials", "tangent"]
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Part of a Jacobian: row i of `space` adds `weight[i]` at row `rows[i]` of a block, in `leaf[columns[i]]`."""
+
+    block: int
+    leaf: Array
+    space: Space
+    rows: Index
+    columns: Index
+    weight: Expr
+
+
+def jacobian(blocks: Sequence[Formula], wanted: Wanted = is_action) -> list[Entries]:
+    """The sparse Jacobian; entries at one position add up. Raises `TooLarge` where it is large and dense."""
+    return [
+        Entries(block, link.source, link.space, link.rows, link.columns, link.weight)
+        for block, found in enumerate(eliminate(blocks, wanted))
+        for link in found
+        if link.weight != 0
+    ]
+
+
+def gradient(blocks: Sequence[Formula], variables: Sequence[Array], name: str = "gradient") -> Blocks:
+    """The gradient of the sum of all the blocks' entries, in reverse mode: one block for each variable."""
+    wanted = set(variables).__contains__
+    terms: dict[Array, list[Expr]] = defaultdict(list)
+    for block in blocks:
+        terms[block].append(sympy.S.One)
+    for array in reversed(walk(blocks)):
+        if isinstance(array, Formula) and array in terms:
+            adjoint = compact(sympy.Add(*terms.pop(array)), array.space)
+            for link in links(array, wanted):
+                terms[link.source].append(_into_source(link, gather(adjoint, link.rows)))
+    return tuple(define(name, variable.space, sympy.Add(*terms[variable])) for variable in variables)
+
+
+def own_gradient(
+    blocks: Sequence[Formula], owners: Sequence[Ints], variables: Mapping[Array, Ints], name: str = "gradient"
+) -> Blocks:
+    """For each entry of the variables, the derivative of only those entries of the blocks with its owner."""
+    terms: dict[Array, list[Expr]] = defaultdict(list)
+    for found in eliminate(blocks, variables.__contains__, Ownership(owners, variables)):
+        for link in found:
+            terms[link.source].append(_into_source(link, sympy.S.One))
+    return tuple(define(name, variable.space, sympy.Add(*terms[variable])) for variable in variables)
+
+
+def _into_source(link: Link, factor: Expr) -> Expr:
+    return total(factor * link.weight, link.space, link.columns, link.source.space)
+
+
+def tangent(blocks: Sequence[Formula]) -> Blocks:
+    """The derivative of each block at w along the vector `v`, in forward mode."""
+    moved: dict[Array, Array] = {}
+    for array in walk(blocks):
+        if isinstance(array, Variable) and is_action(array):
+            moved[array] = replace(array, name=f"d_{array.name}", vector="v")
+        elif isinstance(array, Formula):
+            slopes = [(atom, slope) for atom, slope in partials(array.body).items() if atom.array in moved]
+            if slopes:
+                body = sympy.Add(*(slope * Atom(moved[atom.array], atom.index) for atom, slope in slopes))
+                moved[array] = replace(array, name=f"d_{array.name}", body=body)
+    return tuple(define("tangent", b.space, read(moved[b]) if b in moved else sympy.S.Zero) for b in blocks)

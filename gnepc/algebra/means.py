@@ -1,0 +1,145 @@
+"""Expectations: in closed form for polynomials and observed data, otherwise by quadrature."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Atom, Formula, Random, atoms, is_random, symbols_of
+from gnepc.algebra.build import gather, opened, read, table, total
+from gnepc.algebra.cumulants import Cumulants, is_symbol, own_cumulant
+from gnepc.algebra.degree import Degrees
+from gnepc.algebra.index import Space, TooLarge, distinct
+from gnepc.algebra.links import joined
+from gnepc.algebra.quadrature import quadrature
+from gnepc.algebra.scenarios import observed
+
+MAX_EXPANSIONS = 500
+MAX_DEGREE = 24
+
+
+class NoMean(Exception):
+    """There is no closed form. The message says why."""
+
+
+class Means:
+    """Takes expectations, and remembers what its quadrature rules assumed."""
+
+    def __init__(self) -> None:
+        self.fixed: dict[str, None] = {}
+        """The parameters that shaped a rule."""
+        self.coarse = False
+        """Some rule is too small for the usual accuracy."""
+        self._degrees = Degrees(is_symbol, at_defaults=False)
+        self._cumulants = Cumulants()
+        self._known: dict[tuple[Expr | Array, bool], Expr] = {}
+        self._expansions = 0
+
+    def of(self, expr: Expr, space: Space, closed_form: bool = False) -> Expr:
+        if closed_form:
+            for symbol in symbols_of(expr):
+                if symbol.law is None and symbol.file is None:
+                    raise NoMean(f"the distribution of {symbol.name} is not given")
+        self._expansions = 0
+        return self._mean(expr, space, closed_form)
+
+    def variance(self, expr: Expr, space: Space) -> Expr:
+        if not is_random(expr):
+            return sympy.S.Zero
+        if self._degrees.of(expr) == 1 and not any(symbol.file for symbol in symbols_of(expr)):
+            return self._cumulants.joint([expr], [2], space)
+        return self.of((expr - self.of(expr, space)) ** 2, space)
+
+    def _mean(self, expr: Expr, space: Space, exact: bool) -> Expr:
+        if not is_random(expr):
+            return expr
+        if isinstance(expr, Atom):
+            if (expr.array, exact) not in self._known:
+                self._known[expr.array, exact] = self._array(expr.array, exact)
+            return gather(self._known[expr.array, exact], expr.index)
+        if expr.is_Add:
+            return sympy.Add(*(self._mean(term, space, exact) for term in expr.args))
+        if len(groups := _independent_factors(expr)) > 1:
+            return sympy.Mul(*(self._mean(group, space, exact) for group in groups))
+        if (expr, exact) not in self._known:
+            self._known[expr, exact] = self._on_distinct_rows(expr, space, exact)
+        return self._known[expr, exact]
+
+    def _array(self, array: Array, exact: bool) -> Expr:
+        if isinstance(array, Random):
+            if array.observations is None:
+                return own_cumulant(array, 1)
+            return table(f"E[{array.name}]", array.space, array.observations.mean(axis=0))
+        assert isinstance(array, Formula)
+        body = self._mean(array.body, array.inner, exact)
+        if array.declared and body != 0:
+            return read(replace(array, name=f"E[{array.name}]", body=body))
+        return total(body, array.inner, array.into, array.space, array.name)
+
+    def _on_distinct_rows(self, expr: Expr, space: Space, exact: bool) -> Expr:
+        first, group = distinct(*(atom.index for atom in atoms(expr)))
+        if first.size == space.size:
+            return self._nonlinear(expr, space, exact)
+        return gather(self._nonlinear(gather(expr, first), space.grouped(first, group), exact), group)
+
+    def _nonlinear(self, expr: Expr, space: Space, exact: bool) -> Expr:
+        symbols = symbols_of(expr)
+        if file := next((symbol.file for symbol in symbols if symbol.file), None):
+            return self._mean(observed(expr, space, [s for s in symbols if s.file == file]), space, exact)
+        reason = f"it is no polynomial in {', '.join(symbol.name for symbol in symbols)}"
+        if self._degrees.at_most(expr, MAX_DEGREE):
+            try:
+                return self._polynomial(expr, space)
+            except TooLarge as limit:
+                reason = f"its closed form needs {limit}"
+            except NoMean as failure:
+                reason = str(failure)
+        elif self._degrees.of(expr):
+            reason = f"its degree in the random symbols is above {MAX_DEGREE}"
+        if exact:
+            raise NoMean(reason)
+        rule = quadrature(expr, space)
+        self.fixed.update(dict.fromkeys(rule.fixed))
+        self.coarse |= rule.coarse
+        return rule.mean
+
+    def _polynomial(self, expr: Expr, space: Space) -> Expr:
+        """The mean of a product of powers, which opens one factor at a time until all are affine."""
+        factors = [factor.as_base_exp() for factor in sympy.Mul.make_args(expr)]
+        position = next((i for i, (base, _) in enumerate(factors) if self._degrees.of(base) != 1), None)
+        if position is None:
+            forms = [base for base, _ in factors]
+            means = [self._mean(form, space, True) for form in forms]
+            return self._cumulants.moment(forms, means, [int(n) for _, n in factors], space)
+        self._expansions += 1
+        if self._expansions > MAX_EXPANSIONS:
+            raise TooLarge(f"more than {MAX_EXPANSIONS} expansions")
+        base = factors[position][0]
+        rest = sympy.Mul(*(part ** (n - (i == position)) for i, (part, n) in enumerate(factors)))
+        if isinstance(base, Atom) and isinstance(base.array, Formula) and base.array.is_sum:
+            array = base.array
+            inner, i, j = joined(space, base.index.rows, array.inner, array.into.rows)
+            if not inner.size:
+                return sympy.S.Zero
+            body = self._mean(gather(rest, i) * gather(array.body, j), inner, True)
+            return total(body, inner, i, space, "moment")
+        terms = sympy.Add.make_args(opened(base) if isinstance(base, Atom) else base)
+        return sympy.Add(*(self._mean(term * rest, space, True) for term in terms))
+
+
+def _independent_factors(expr: Expr) -> list[Expr]:
+    """The factors of a product, multiplied together where they share a symbol or a file."""
+    groups: list[tuple[set[object], list[Expr]]] = []
+    for factor in sympy.Mul.make_args(expr):
+        sources: set[object] = {symbol.file or symbol for symbol in symbols_of(factor)}
+        members, apart = [factor], []
+        for other_sources, others in groups:
+            if other_sources & sources:
+                sources |= other_sources
+                members += others
+            else:
+                apart.append((other_sources, others))
+        groups = [*apart, (sources, members)]
+    return [sympy.Mul(*members) for _, members in groups]

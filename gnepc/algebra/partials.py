@@ -1,0 +1,64 @@
+"""Derivatives of one expression in its atoms."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import sympy
+from sympy import Expr
+
+from gnepc.algebra.arrays import Atom
+from gnepc.algebra.degree import Degrees, Wanted, is_action
+from gnepc.algebra.functions import Abs, Log, Max, Min, Nonzero, Nudge
+
+
+def partials(expr: Expr, wanted: Wanted = is_action) -> dict[Atom, Expr]:
+    """The nonzero derivatives in the atoms that depend on a wanted leaf.
+
+    One pass finds them all, where `sympy.diff` would walk a sum of n terms n times.
+    """
+    known: dict[Expr, dict[Atom, Expr]] = {}
+    degrees = Degrees()
+
+    def of(part: Expr) -> dict[Atom, Expr]:
+        if isinstance(part, Atom):
+            return {part: sympy.S.One} if any(map(wanted, part.array.leaves)) else {}
+        if part not in known:
+            terms = defaultdict(list)
+            for position, argument in enumerate(part.args):
+                if of(argument):
+                    slope, through = _slope(part, position, degrees)
+                    for atom, inner in of(through).items():
+                        terms[atom].append(slope * inner)
+            sums = {atom: sympy.Add(*found) for atom, found in terms.items()}
+            known[part] = {atom: slope for atom, slope in sums.items() if slope != 0}
+        return known[part]
+
+    return of(expr)
+
+
+def _slope(expr: Expr, position: int, degrees: Degrees) -> tuple[Expr, Expr]:
+    """The derivative in one argument, and the expression that the chain rule goes on with."""
+    argument = expr.args[position]
+    if expr.is_Add:
+        return sympy.S.One, argument
+    if expr.is_Mul:
+        return sympy.Mul(*expr.args[:position], *expr.args[position + 1 :]), argument
+    if not expr.is_Pow:
+        return expr.fdiff(position + 1), argument
+    if position == 1:
+        return expr * Log(expr.base), argument
+    return _power_slope(expr.base, expr.exp, degrees)
+
+
+def _power_slope(base: Expr, p: Expr, degrees: Degrees) -> tuple[Expr, Expr]:
+    # A power above 1 rounds a kink at zero, so these derivatives need no step function.
+    if p.is_Number and p > 1 and isinstance(base, (Max, Min)) and sympy.S.Zero in base.args:
+        return p * base ** (p - 1), sympy.Add(*base.args)
+    if p.is_Number and p >= 2 and isinstance(base, Abs):
+        return p * base.args[0] * base ** (p - 2), base.args[0]
+    lowered = p - Nonzero(p)
+    may_be_kink = 0 < p < 1 if p.is_Number else True
+    if may_be_kink and not isinstance(base, Nudge) and not degrees.at_most(base, 1):
+        return p * Nudge(base) ** lowered, base
+    return p * base**lowered, base

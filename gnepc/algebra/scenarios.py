@@ -1,0 +1,77 @@
+"""Averages over a finite list of scenarios: the rows of a data file, or the nodes of a quadrature rule."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Atom, Formula, Random, Table, arrays_read, atoms, walk
+from gnepc.algebra.build import gather, read, total
+from gnepc.algebra.index import Index, Space, check_rows
+
+
+def unknown(name: str, space: Space) -> Expr:
+    """A number for each row that nobody knows."""
+    return read(Table(name, space, np.full(space.size, np.nan)))
+
+
+def each_scenario(space: Space, count: int) -> tuple[Space, Index]:
+    """The table with `count` rows for each row of `space`, and the row that each came from."""
+    check_rows(space.size * count)
+    origin = Index(np.repeat(np.arange(space.size), count), space.size)
+    columns = {name: codes[origin.rows] for name, codes in space.columns.items()}
+    name = "s"
+    while name in columns:
+        name += "'"
+    columns[name] = np.tile(np.arange(1, count + 1), space.size)
+    clauses = None if space.clauses is None else (*space.clauses, f"{name} in 1..{count}")
+    subscripts = {text: codes[origin.rows] for text, codes in space.subscripts.items()}
+    return Space(origin.size, columns, (*space.keys, name), clauses, "scenarios", subscripts), origin
+
+
+def same_scenario(index: Index, count: int) -> Index:
+    """The index between two tables of `each_scenario`."""
+    check_rows(index.size * count)
+    return Index((index.rows[:, None] * count + np.arange(count)).ravel(), index.extent * count)
+
+
+def formulas_of(expr: Expr, symbols: Collection[Array]) -> list[Formula]:
+    """The formulas under an expression that depend on the symbols, each after its inputs."""
+    below = walk(arrays_read(expr))
+    return [array for array in below if isinstance(array, Formula) and not array.leaves.isdisjoint(symbols)]
+
+
+def in_scenarios(expr: Expr, space: Space, values: Mapping[Random, Expr], count: int) -> Expr:
+    """The expression on `each_scenario(space)`, given each symbol's values on `each_scenario` of its own."""
+    lifted: dict[Array, Expr] = {symbol: value for symbol, value in values.items()}  # noqa: C416
+
+    def lift(body: Expr, size: int) -> Expr:
+        origin = each_scenario(Space(size), count)[1]
+        return body.xreplace(
+            {
+                atom: gather(lifted[atom.array], same_scenario(atom.index, count))
+                if atom.array in lifted
+                else Atom(atom.array, atom.index.at(origin))
+                for atom in atoms(body)
+            }
+        )
+
+    for array in formulas_of(expr, values):
+        outer, inner = (each_scenario(table, count)[0] for table in (array.space, array.inner))
+        body, into = lift(array.body, array.inner.size), same_scenario(array.into, count)
+        lifted[array] = read(Formula(array.name, outer, body, inner, into, array.declared))
+    return lift(expr, space.size)
+
+
+def observed(expr: Expr, space: Space, symbols: Collection[Random]) -> Expr:
+    """The average over the rows of one file; other random symbols stay as they are."""
+    values, count = {}, 0
+    for symbol in symbols:
+        assert symbol.observations is not None
+        count = len(symbol.observations)
+        rows = each_scenario(symbol.space, count)[0]
+        values[symbol] = read(Table(symbol.name, rows, symbol.observations.T.ravel()))
+    inner, into = each_scenario(space, count)
+    return total(in_scenarios(expr, space, values, count), inner, into, space, "observed") / count
