@@ -1,0 +1,196 @@
+"""The method, ρ, step sizes and run length, where the caller leaves them open."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.game import Game
+from gnepc.runtime.learning.stepper import DUAL_METHODS, PENALTY_METHODS
+from gnepc.runtime.names import name_at
+from gnepc.runtime.parameters import did_you_mean
+from gnepc.runtime.scales import Scales, measure_scales, sharp_step, two_digits
+from gnepc.runtime.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    method: str
+    mu: Floats
+    """For each agent."""
+    rho: float
+    iterations: int
+    warnings: list[str]
+
+
+def choose(
+    game: Game,
+    equations: Equations,
+    changed: bool,
+    method: str | None,
+    mu: Any,
+    rho: float | None,
+    iterations: int | None,
+) -> Settings:
+    """Check what is given and choose what is None. `changed` says that BOUNDS is for other parameters."""
+    method = _checked_method(game.method if method is None else method)
+    iterations = None if iterations is None else _checked_iterations(iterations)
+    rho = None if rho is None else _checked_rho(rho)
+    stored = game.bounds.get("defaults", {})
+    if mu is None:
+        steps = np.array(equations.steps)
+        if stored.get("mu_from") == "given":
+            steps[np.isnan(steps)] = game.bounds["mu"]
+    else:
+        steps = _checked_steps(mu, len(equations.steps))
+    unset = np.isnan(steps)
+    # Steps that the user chose were chosen for the printed ρ, so it follows the parameters only without them.
+    if rho is None and not (changed and unset.all() and stored.get("rho_from") == "compiler"):
+        rho = game.bounds.get("rho")
+    notes: list[str] = []
+    if rho is None or iterations is None or unset.any():
+        fresh = changed or not stored.get("scales")
+        scales = measure_scales(game, equations, rho) if fresh else Scales(**stored["scales"])
+        rho = _default_rho(scales, steps[~unset]) if rho is None else rho
+        if unset.any():
+            steps[unset] = _default_step(game, scales, changed, method, rho, notes)
+        if iterations is None:
+            iterations = _default_length(game, scales, method, float(steps.min()), notes)
+    limit = None if changed else _stated_limit(game, method, rho)
+    if limit is not None and (largest := steps[~unset].max(initial=0.0)) >= limit:
+        notes.append(
+            f"mu = {largest:g} is above the sharp bound {limit:.3g} for {method} at rho = {rho:g}, "
+            "so the run may diverge or cycle"
+        )
+    return Settings(method, steps, rho, iterations, notes)
+
+
+def left_region(game: Game, w: Floats) -> str | None:
+    """A warning, if some point of w is outside the box on which a constant was derived."""
+    for name, constant in game.bounds.get("constants", {}).items():
+        if constant["region"] and constant["value"] is not None:
+            # A missing side becomes NaN, which compares false.
+            lower, upper = (np.array(constant["region"][side], np.float64) for side in ("lower", "upper"))
+            outside = np.argwhere((w < lower) | (w > upper))
+            if len(outside):
+                place = tuple(outside[0])
+                return (
+                    f"{name_at(game.actions, place[-1])} = {w[place]:.4g} is outside the region on which "
+                    f"{name} was derived, so the step-size bounds do not cover this run"
+                )
+    return None
+
+
+def _checked_method(method: Any) -> str:
+    known = (*PENALTY_METHODS, *DUAL_METHODS)
+    if method not in known:
+        raise ValueError(
+            f"method must be one of {', '.join(known)}, not {method!r}{did_you_mean(method, known)}"
+        )
+    return str(method)
+
+
+def _checked_iterations(iterations: Any) -> int:
+    number = isinstance(iterations, int | float | np.integer | np.floating) and not isinstance(
+        iterations, bool
+    )
+    if not (number and 0 <= iterations < math.inf and iterations == int(iterations)):
+        raise ValueError(f"iterations must be a whole number, 0 or more, not {iterations!r}")
+    return int(iterations)
+
+
+def _checked_rho(rho: Any) -> float:
+    if not (isinstance(rho, int | float | np.integer | np.floating) and 0 <= rho < math.inf):
+        raise ValueError(f"rho must be a finite number, 0 or more, not {rho!r}")
+    return float(rho)
+
+
+def _checked_steps(mu: Any, agents: int) -> Floats:
+    try:
+        steps = np.asarray(mu, dtype=np.float64)
+    except (TypeError, ValueError) as problem:
+        raise ValueError("mu must be a number, or one number for each of AGENTS") from problem
+    if steps.shape not in ((), (agents,)):
+        raise ValueError(
+            f"mu has shape {steps.shape}; it must be a number, or one for each of {agents} agents"
+        )
+    if not np.all((steps > 0) & np.isfinite(steps)):
+        raise ValueError("mu must be positive and finite")
+    return np.full(agents, steps)
+
+
+def _stated_limit(game: Game, method: str, rho: float) -> float | None:
+    """The sharp bound of BOUNDS, moved to this ρ."""
+    if not game.bounds.get("step_size", {}).get(method, {}).get("sharp"):
+        return None
+    constants = game.bounds["constants"]
+    return sharp_step(method, constants["ell"]["value"], rho * constants["L_p"]["value"])
+
+
+def _longest_run(game: Game) -> int:
+    """About ten seconds on NumPy, or enough to get somewhere in a very large game."""
+    return int(two_digits(max(5_000, 400_000 / (1 + len(game.owner) / 800))))
+
+
+def _default_rho(scales: Scales, given_steps: Floats) -> float:
+    """The ρ that closes the penalty gap, as far as the user's own steps can bear it."""
+    if not (len(given_steps) and scales.L_p):
+        return scales.rho
+    return min(scales.rho, two_digits(1 / (given_steps.max() * scales.L_p)))
+
+
+def _settling_time(scales: Scales, method: str) -> float:
+    """μ times the iterations that it takes to forget the start."""
+    if method in DUAL_METHODS and scales.coupling:
+        # The multipliers settle at about ‖∇g‖²/ℓ, and where they oscillate they halve the actions' rate.
+        return scales.folds / min(scales.rate / 2, scales.coupling / (4 * scales.ell))
+    return scales.folds / scales.rate
+
+
+def _default_step(
+    game: Game, scales: Scales, changed: bool, method: str, rho: float, notes: list[str]
+) -> float:
+    """Half the largest stable step, or less where noise or bias would spoil the answer."""
+    if method in DUAL_METHODS:
+        stable = 1 / (scales.ell + math.sqrt(scales.coupling))
+    else:
+        stable = sharp_step(method, scales.ell, rho * scales.L_p) / 2
+    accurate = min(scales.noise_step or math.inf, (method in ("atp", "pta") and scales.bias_step) or math.inf)
+    affordable = _settling_time(scales, method) / _longest_run(game)
+    step = min(stable, max(accurate, 1.1 * affordable) if scales.monotone else accurate)
+    entry = game.bounds.get("step_size", {}).get(method, {})
+    limit = None if changed else _stated_limit(game, method, rho)
+    if limit is not None and 0.9 * limit >= min(affordable, step / 2):
+        step = min(step, 0.9 * limit)
+        doubt = "" if entry["basis"] == "bound" else "the step-size bound rests on estimates"
+    elif limit is not None:
+        doubt = f"the sharp bound {limit:.3g} is too small to run with"
+    elif changed:
+        doubt = "params changed the game, so BOUNDS does not apply"
+    else:
+        doubt = entry.get("sharp_reason") or f"no step size is proven for {method}"
+    step = two_digits(step)
+    if doubt:
+        notes.append(f"{doubt}; mu = {step:g} {scales.ground}, and is not proven")
+    if step > 4 * accurate:
+        notes.append(
+            f"mu = {step:g} keeps the run short, at the cost of accuracy; "
+            f"for an error of about 2% take mu = {two_digits(accurate):g} and more iterations"
+        )
+    return step
+
+
+def _default_length(game: Game, scales: Scales, method: str, step: float, notes: list[str]) -> int:
+    needed, longest = max(_settling_time(scales, method) / step, 100.0), _longest_run(game)
+    if not scales.monotone:
+        return int(two_digits(min(max(needed, 5_000), longest / 4 + 5_000)))
+    if needed > 2 * longest:
+        notes.append(
+            f"the run stops after {longest:,} iterations, but may need {needed:.2g} to settle; "
+            "give iterations, or use equilibrium() for the exact answer"
+        )
+    return int(two_digits(min(needed, longest)))
