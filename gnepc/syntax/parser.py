@@ -1,0 +1,174 @@
+"""Feed tokens to the LALR parser, and go on at the next statement after an error."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from lark import Lark, UnexpectedToken
+
+from gnepc.diagnostics import Diagnostic, GnepError, Source, Span, error
+from gnepc.syntax import tree
+from gnepc.syntax.builder import Builder
+from gnepc.syntax.slips import Failure, explain
+from gnepc.syntax.text import MEGABYTE, read_source, source_of
+from gnepc.syntax.tokens import BRACKETS, MEMBERS, RESERVED, STATEMENTS, Token, tokenize
+
+MAX_SIZE = 4 * MEGABYTE
+MAX_DEPTH = 60  # SymPy takes about ten of Python's 1,000 stack frames for each level
+MAX_ERRORS = 20
+
+_KEYWORDS = frozenset(STATEMENTS + MEMBERS)
+
+
+def parse_file(path: str | Path) -> tree.File:
+    """Parse a .gnep file. Raises `GnepError` with all its syntax errors."""
+    return _parse(read_source(path, MAX_SIZE))
+
+
+def parse_text(text: str, path: str | Path = "<text>") -> tree.File:
+    """Parse the text of a game; `path` names it in messages."""
+    if len(text) > MAX_SIZE:
+        raise error(f"{path} is larger than the limit of {MAX_SIZE // MEGABYTE} MB")
+    return _parse(source_of(text, str(path)))
+
+
+@cache
+def _grammar() -> Lark:
+    text = files("gnepc.grammar").joinpath("gnep.lark").read_text(encoding="utf-8")
+    options = {"keep_all_tokens": True, "maybe_placeholders": False, "transformer": Builder()}
+    return Lark(text, start="file", parser="lalr", lexer="basic", **options)
+
+
+@cache
+def _terminals() -> dict[str, str]:
+    return {terminal.pattern.value: terminal.name for terminal in _grammar().terminals}
+
+
+def _parse(source: Source) -> tree.File:
+    tokens = tokenize(source, _terminals())
+    if len(tokens) == 1:
+        hint = "a game needs an agent, such as `agent a { action x  minimize (x - 1)^2 }`"
+        raise error("the file is empty" + " but for comments" * ("#" in source.text), tokens[0].span, hint)
+    errors: list[Diagnostic] = []
+    start: int | None = 0
+    while start is not None and len(errors) < MAX_ERRORS:
+        attempt = _Attempt(tokens, start)
+        try:
+            statements = attempt.run()
+        except GnepError as failure:
+            errors += failure.diagnostics
+            start = attempt.next_statement()
+            continue
+        errors += filter(None, map(_too_deep, statements))
+        if errors:
+            break
+        return tree.File(Span(source, 0, len(source.text)), source, statements)
+    raise GnepError(errors[:MAX_ERRORS])
+
+
+class _Attempt:
+    """One run of the parser, from `tokens[start]` to the end of the file or the next error."""
+
+    def __init__(self, tokens: list[Token], start: int) -> None:
+        self.tokens = tokens
+        self.start = self.at = start
+        self.parser: Any = _grammar().parse_interactive("")
+        self.open: list[Token] = []
+        self.statement = self.agent = -1  # where the last statement, and the last agent, began
+
+    def run(self) -> tuple[tree.Statement, ...]:
+        tokens, brackets = self.tokens, self.open
+        if self.start and self._resumes_in_agent():
+            self._enter_agent()
+        for self.at in range(self.start, len(tokens)):  # noqa: B020
+            token = tokens[self.at]
+            if token.type != "NAME" and token.is_word:
+                token = self._keyword_or_name(token)
+            try:
+                result = self.parser.feed_token(token)
+            except UnexpectedToken:
+                raise self._error() from None
+            if token.text in BRACKETS:
+                brackets.append(token)
+                if len(brackets) > MAX_DEPTH:
+                    raise GnepError([_depth_error(token.span)])
+            elif token.text in (")", "]", "}"):
+                brackets.pop()
+            elif token.type != "NAME" and token.text in _KEYWORDS:
+                self.statement = self.at
+                if token.text == "agent":
+                    self.agent = self.at
+        return result
+
+    def _keyword_or_name(self, token: Token) -> Token:
+        choices = self.parser.choices()
+        if token.text in RESERVED or "NAME" not in choices:
+            return token
+        # Both fit only after a comma in `neighbors`, where the word is a name if an agent has it.
+        if token.type in choices and not re.search(rf"\bagent\s+{token.text}\b", token.span.source.text):
+            return token
+        return token._replace(type="NAME")
+
+    def _error(self) -> GnepError:
+        spelling = {name: text for text, name in _terminals().items()}
+        expected = frozenset(spelling.get(name, name) for name in self.parser.accepts())
+        agent = self.tokens[self.agent + 1] if self.agent >= 0 else None
+        failure = Failure(self.tokens, self.at, self.statement, expected, self.open, agent)
+        if failure.swallowed_keyword:
+            self.at -= 1
+        # Where the parser resumed among an agent's statements, that agent may never have been opened.
+        if failure.leaves_agent and agent is None:
+            return GnepError([])
+        return GnepError([explain(failure)])
+
+    def next_statement(self) -> int | None:
+        later = range(max(self.at, self.start + 1), len(self.tokens))
+        return next((at for at in later if self._starts_statement(at)), None)
+
+    def _starts_statement(self, at: int) -> bool:
+        """Keywords can be names too, so this judges by what stands around the word."""
+        token = self.tokens[at]
+        if token.text not in _KEYWORDS:
+            return False
+        before, after = self.tokens[at - 1], self.tokens[at + 1]
+        if after.type in ("NUMBER", "LABEL") or (after.is_word and after.text not in RESERVED):
+            return token.starts_line or before.text not in _KEYWORDS
+        return token.text in ("minimize", "maximize") and after.text in ("(", "-")
+
+    def _resumes_in_agent(self) -> bool:
+        depth = 0
+        for at in range(self.start, len(self.tokens)):
+            text = self.tokens[at].text
+            depth += (text == "{") - (text == "}")
+            if depth < 0:
+                return True
+            if text != "let" and self._starts_statement(at):
+                return text in MEMBERS
+        return False
+
+    def _enter_agent(self) -> None:
+        span = self.tokens[self.start].span
+        for text in ("agent", "_", "{"):
+            token = Token(_terminals().get(text, "NAME"), text, span)
+            self.parser.feed_token(token)
+        self.open.append(token)
+
+
+def _too_deep(statement: tree.Node) -> Diagnostic | None:
+    level = [statement]
+    for _ in range(MAX_DEPTH + 3):  # an agent, its statement and a leaf are no operations
+        values = [getattr(node, field) for node in level for field in node.__match_args__[1:]]
+        parts = (part for value in values for part in (value if isinstance(value, tuple) else (value,)))
+        level = [part for part in parts if isinstance(part, tree.Node)]
+        if not level:
+            return None
+    return _depth_error(level[0].span)
+
+
+def _depth_error(span: Span) -> Diagnostic:
+    hint = "flat sums and products may have any length; a long list of cases fits a `param` with a value for each key"
+    return Diagnostic(f"this is nested deeper than the limit of {MAX_DEPTH} levels", span, hint)

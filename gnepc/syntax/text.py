@@ -1,0 +1,113 @@
+"""From the bytes that editors and spreadsheets save to plain text. Every input file is decoded here."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from gnepc.diagnostics import Source, Span, error
+
+MEGABYTE = 1_000_000
+
+SPACES = "\u00a0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000"
+INVISIBLE = "\u00ad\u200b\u200e\u200f\u2060\ufeff"
+DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212"
+DOUBLE_QUOTES = "“”„"
+SINGLE_QUOTES = "‘’‚"
+
+_PLAIN = {
+    ord(character): replacement
+    for characters, replacement in [
+        (SPACES, " "),
+        (INVISIBLE, ""),
+        (DASHES, "-"),
+        (DOUBLE_QUOTES, '"'),
+        (SINGLE_QUOTES, "'"),
+        ("\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"),
+    ]
+    for character in characters
+}
+
+# The mark of UTF-32 LE starts with that of UTF-16 LE, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32-LE",
+    codecs.BOM_UTF32_BE: "UTF-32-BE",
+    codecs.BOM_UTF8: "UTF-8",
+    codecs.BOM_UTF16_LE: "UTF-16-LE",
+    codecs.BOM_UTF16_BE: "UTF-16-BE",
+}
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a workbook, a document or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a workbook or a document",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a rich-text document",
+}
+_SAVE_AS_TEXT = "save it as plain text or CSV, in UTF-8"
+
+
+def plain(text: str) -> str:
+    """One spelling for names, labels and cells that look alike, so that they match across files."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_PLAIN))
+
+
+def source_of(text: str, path: str) -> Source:
+    """The text with `\\n` for every line ending, and without the marks that may start and end a file."""
+    return Source(path, text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def read_source(path: str | Path, limit: int, cited: Span | None = None) -> Source:
+    """Read a text file of at most `limit` bytes. A fault of the whole file is reported at `cited`."""
+    if Path(path).is_dir():
+        raise error(f"cannot read {path}: it is a folder, not a file", cited)
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        hint = "paths are relative to the .gnep file" if cited else ""
+        raise error(f"cannot read {path}: no such file", cited, hint) from None
+    except OSError as failure:
+        raise error(f"cannot read {path}: {str(failure.strerror).lower()}", cited) from None
+    except ValueError:
+        raise error(f"cannot read {path}: no file can have this name", cited) from None
+    if len(data) > limit:
+        raise error(f"{path} is larger than the limit of {limit // MEGABYTE} MB", cited)
+    return source_of(_decode(data, str(path), cited), str(path))
+
+
+def _decode(data: bytes, path: str, cited: Span | None) -> str:
+    for signature, kind in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise error(f"{path} is {kind}, not a text file", cited, _SAVE_AS_TEXT)
+    encoding = _encoding(data)
+    if b"\0" in data and "\0" in data.decode(encoding, "replace"):
+        raise error(f"{path} is a binary file, not a text file", cited, _SAVE_AS_TEXT)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as failure:
+        start = len(source_of(data[: failure.start].decode(encoding), path).text)
+        source = source_of(data.decode(encoding, "replace"), path)
+        message = f"byte 0x{data[failure.start]:02X} is not valid in {encoding}, which the file seems to use"
+        raise error(message, Span(source, start, start + 1), _SAVE_AS_TEXT) from None
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # In UTF-16 every other byte of Latin text is zero.
+    even, odd = data[0:4096:2], data[1:4096:2]
+    if odd.count(0) > len(odd) / 2 > 4 * even.count(0):
+        return "UTF-16-LE"
+    if even.count(0) > len(even) / 2 > 4 * odd.count(0):
+        return "UTF-16-BE"
+    if data.isascii():
+        return "UTF-8"
+    # Windows-1252 text seldom holds a valid UTF-8 sequence, and a mixture must not pass as either.
+    return (
+        "UTF-8"
+        if re.search(r"[^\x00-\x7f\udc80-\udcff]", data.decode("utf-8", "surrogateescape"))
+        else "Windows-1252"
+    )

@@ -1,0 +1,94 @@
+"""Cut a source into tokens. It never fails: text that is no part of the language becomes a `STRAY`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gnepc.diagnostics import Source, Span
+from gnepc.syntax.text import DASHES, DOUBLE_QUOTES, INVISIBLE, SINGLE_QUOTES, plain
+
+END = "$END"
+RESERVED = frozenset(["for", "in", "if", "else", "and", "or", "not"])
+STATEMENTS = ("game", "set", "param", "random", "let", "agent", "shared", "penalty", "option")
+MEMBERS = ("action", "minimize", "maximize", "constraint", "neighbors", "step", "let")
+BRACKETS = {"(": ")", "[": "]", "{": "}"}
+
+_TYPOGRAPHIC = {
+    **dict.fromkeys(DASHES, "-"),
+    **dict.fromkeys("×·⋅∗", "*"),
+    **dict.fromkeys("÷∕", "/"),
+    **dict.fromkeys("≤⩽≦", "<="),
+    **dict.fromkeys("≥⩾≧", ">="),
+    "≠": "!=",
+    "∼": "~",
+    "∈": "in",
+    "∞": "inf",
+}
+_DIGITS = "[0-9]+(?:_[0-9]+)*"
+_NUMBER = rf"(?:{_DIGITS}(?:\.(?!\.)(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+{DASHES}]?[0-9]+)?"
+# Straight quotes may enclose curly ones, and curly single quotes an apostrophe.
+_LABEL = "|".join(
+    [
+        r'"(?:[^"\\\n]|\\.)*+"',
+        r"'(?:[^'\\\n]|\\.)*+'",
+        rf'["{DOUBLE_QUOTES}](?:[^"{DOUBLE_QUOTES}\\\n]|\\.)*+["{DOUBLE_QUOTES}]',
+        rf"[{SINGLE_QUOTES}](?:[^{SINGLE_QUOTES}\n]|’(?=\w))*+[{SINGLE_QUOTES}]",
+    ]
+)
+QUOTES = "\"'" + DOUBLE_QUOTES + SINGLE_QUOTES
+_OTHER_LANGUAGES = r"\.\.\.+|:=|=[<>]|<>|&&|\|\||//|/\*"
+
+
+class Token(NamedTuple):
+    """`type` is the grammar's terminal, and `text` the plain spelling: `<=` for `≤`."""
+
+    type: str
+    text: str
+    span: Span
+
+    @property
+    def is_word(self) -> bool:
+        return self.type != "STRAY" and self.text.isidentifier()
+
+    @property
+    def starts_line(self) -> bool:
+        text, start = self.span.source.text, self.span.start
+        while start and text[start - 1] != "\n" and text[start - 1].isspace():
+            start -= 1
+        return not start or text[start - 1] == "\n"
+
+
+def tokenize(source: Source, terminals: Mapping[str, str]) -> list[Token]:
+    """`terminals` names the grammar's keywords and signs by their spelling. The last token is `END`."""
+    tokens = []
+    for match in _pattern(source.text).finditer(source.text):
+        kind, text = match.lastgroup, match.group()
+        if kind is None:
+            continue
+        if kind != "LABEL" and not text.isascii():
+            text = _TYPOGRAPHIC.get(text) or plain(text)
+        if kind == "SIGN":
+            kind = "NAME" if text == "inf" else terminals.get(text, "STRAY")
+        elif kind == "NAME":
+            kind = terminals.get(text, kind)
+        tokens.append(Token(kind, text, Span(source, *match.span())))
+    end = tokens[-1].span.end if tokens else 0
+    return [*tokens, Token(END, "", Span(source, end, end))]
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    # `\w` takes `²` and leaves out combining marks, so the letters are found among those that the text uses.
+    foreign = sorted(c for c in set(text) if not c.isascii() and c not in _TYPOGRAPHIC)
+    first = "".join(c for c in foreign if c.isidentifier())
+    later = "".join(c for c in foreign if f"_{c}".isidentifier())
+    name = f"[A-Za-z_{first}][A-Za-z_0-9{later}]*"
+    return re.compile(
+        rf"[\s{INVISIBLE}]+|#.*"
+        rf"|(?P<NUMBER>(?>{_NUMBER})(?![A-Za-z_{first}]))"
+        rf"|(?P<NAME>{name})"
+        rf"|(?P<LABEL>{_LABEL})"
+        rf"|(?P<STRAY>{_NUMBER}{name}|[{QUOTES}].*|{_OTHER_LANGUAGES})"
+        r"|(?P<SIGN>[<>=!]=|\*\*|\.\.|.)"
+    )
