@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
+
+_EXCERPT = 110  # the most characters shown of a source line
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,44 @@ class Diagnostic:
         place = f"{span.source.path}:{span.line}:{span.column}" if span else "gnepc"
         lines = [f"{place}: {self.severity}: {self.message}"]
         if span:
-            line = span.source.text.split("\n")[span.line - 1]
-            width = max(1, min(span.end - span.start, len(line) - span.column + 1))
-            lines += [f"  {line}", "  " + " " * (span.column - 1) + "^" * width]
+            lines += [f"  {line}" for line in _excerpt(span)]
         if self.hint:
             lines.append(f"  hint: {self.hint}")
-        return "\n".join(lines)
+        return "\n".join(map(printable, lines))
+
+
+def printable(text: str) -> str:
+    """The text on one line, with escapes for the characters that a terminal would obey or hide."""
+    return text if text.isprintable() else "".join(map(_visible, text))
+
+
+def _visible(character: str) -> str:
+    if character.isprintable():
+        return character
+    if character == "\t" or unicodedata.category(character) == "Zs":
+        return " "
+    return character.encode("unicode_escape").decode()
+
+
+def _columns(text: str) -> int:
+    """How wide a terminal shows the text."""
+    spacing = (c for c in printable(text) if unicodedata.category(c) not in ("Mn", "Me"))
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in spacing)
+
+
+def _excerpt(span: Span) -> list[str]:
+    """The line of a span with carets under it. Of a long line, only the part around the span's start."""
+    text, start = span.source.text, span.start
+    first = start - span.column + 1
+    last = text.find("\n", start)
+    last = len(text) if last < 0 else last
+    left = max(first, min(start - _EXCERPT // 2, last - _EXCERPT))
+    right = min(last, left + _EXCERPT)
+    if not text[left:right].strip():
+        return []
+    lead = "..." * (left > first) + text[left:start]
+    line = lead + text[start:right] + "..." * (right < last)
+    return [line, " " * _columns(lead) + "^" * max(1, _columns(text[start : min(span.end, right)]))]
 
 
 class GnepError(Exception):

@@ -15,13 +15,11 @@ from gnepc.syntax import tree
 from gnepc.syntax.builder import Builder
 from gnepc.syntax.slips import Failure, explain
 from gnepc.syntax.text import MEGABYTE, read_source, source_of
-from gnepc.syntax.tokens import BRACKETS, MEMBERS, RESERVED, STATEMENTS, Token, tokenize
+from gnepc.syntax.tokens import BRACKETS, KEYWORDS, MEMBERS, RESERVED, Token, starts_statement, tokenize
 
 MAX_SIZE = 4 * MEGABYTE
 MAX_DEPTH = 60  # SymPy takes about ten of Python's 1,000 stack frames for each level
 MAX_ERRORS = 20
-
-_KEYWORDS = frozenset(STATEMENTS + MEMBERS)
 
 
 def parse_file(path: str | Path) -> tree.File:
@@ -55,7 +53,9 @@ def _parse(source: Source) -> tree.File:
         raise error("the file is empty" + " but for comments" * ("#" in source.text), tokens[0].span, hint)
     errors: list[Diagnostic] = []
     start: int | None = 0
-    while start is not None and len(errors) < MAX_ERRORS:
+    for _ in range(2 * MAX_ERRORS):  # some attempts end without a message
+        if start is None:
+            break
         attempt = _Attempt(tokens, start)
         try:
             statements = attempt.run()
@@ -78,7 +78,8 @@ class _Attempt:
         self.start = self.at = start
         self.parser: Any = _grammar().parse_interactive("")
         self.open: list[Token] = []
-        self.statement = self.agent = -1  # where the last statement, and the last agent, began
+        self.statement = -1  # where the last statement began
+        self.seen_agent = False
 
     def run(self) -> tuple[tree.Statement, ...]:
         tokens, brackets = self.tokens, self.open
@@ -98,10 +99,9 @@ class _Attempt:
                     raise GnepError([_depth_error(token.span)])
             elif token.text in (")", "]", "}"):
                 brackets.pop()
-            elif token.type != "NAME" and token.text in _KEYWORDS:
+            elif token.type != "NAME" and token.text in KEYWORDS:
                 self.statement = self.at
-                if token.text == "agent":
-                    self.agent = self.at
+                self.seen_agent |= token.text == "agent"
         return result
 
     def _keyword_or_name(self, token: Token) -> Token:
@@ -116,28 +116,17 @@ class _Attempt:
     def _error(self) -> GnepError:
         spelling = {name: text for text, name in _terminals().items()}
         expected = frozenset(spelling.get(name, name) for name in self.parser.accepts())
-        agent = self.tokens[self.agent + 1] if self.agent >= 0 else None
-        failure = Failure(self.tokens, self.at, self.statement, expected, self.open, agent)
+        failure = Failure(self.tokens, self.at, self.statement, expected, self.open)
+        # After an error it is only a guess whether the parser is inside an agent, until the next one begins.
+        if failure.misplaced and self.start and not self.seen_agent:
+            return GnepError([])
         if failure.swallowed_keyword:
             self.at -= 1
-        # Where the parser resumed among an agent's statements, that agent may never have been opened.
-        if failure.leaves_agent and agent is None:
-            return GnepError([])
         return GnepError([explain(failure)])
 
     def next_statement(self) -> int | None:
         later = range(max(self.at, self.start + 1), len(self.tokens))
-        return next((at for at in later if self._starts_statement(at)), None)
-
-    def _starts_statement(self, at: int) -> bool:
-        """Keywords can be names too, so this judges by what stands around the word."""
-        token = self.tokens[at]
-        if token.text not in _KEYWORDS:
-            return False
-        before, after = self.tokens[at - 1], self.tokens[at + 1]
-        if after.type in ("NUMBER", "LABEL") or (after.is_word and after.text not in RESERVED):
-            return token.starts_line or before.text not in _KEYWORDS
-        return token.text in ("minimize", "maximize") and after.text in ("(", "-")
+        return next((at for at in later if starts_statement(self.tokens, at)), None)
 
     def _resumes_in_agent(self) -> bool:
         depth = 0
@@ -146,7 +135,7 @@ class _Attempt:
             depth += (text == "{") - (text == "}")
             if depth < 0:
                 return True
-            if text != "let" and self._starts_statement(at):
+            if text != "let" and starts_statement(self.tokens, at):
                 return text in MEMBERS
         return False
 

@@ -13,6 +13,7 @@ END = "$END"
 RESERVED = frozenset(["for", "in", "if", "else", "and", "or", "not"])
 STATEMENTS = ("game", "set", "param", "random", "let", "agent", "shared", "penalty", "option")
 MEMBERS = ("action", "minimize", "maximize", "constraint", "neighbors", "step", "let")
+KEYWORDS = frozenset(STATEMENTS + MEMBERS)
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 _TYPOGRAPHIC = {
@@ -92,3 +93,14 @@ def _pattern(text: str) -> re.Pattern[str]:
         rf"|(?P<STRAY>{_NUMBER}{name}|[{QUOTES}].*|{_OTHER_LANGUAGES})"
         r"|(?P<SIGN>[<>=!]=|\*\*|\.\.|.)"
     )
+
+
+def starts_statement(tokens: list[Token], at: int) -> bool:
+    """A guess, for use after an error: keywords can be names too, so it goes by what stands around the word."""
+    token = tokens[at]
+    if token.text not in KEYWORDS:
+        return False
+    after = tokens[at + 1]
+    if after.type in ("NUMBER", "LABEL") or (after.is_word and after.text not in RESERVED):
+        return token.starts_line or tokens[at - 1].text not in KEYWORDS
+    return token.text in ("minimize", "maximize") and after.text in ("(", "-")
