@@ -1,4 +1,4 @@
-"""The scalar functions: one entry each, with its value, code and derivative.
+"""The scalar functions: one entry each, with its value, code, derivative and range.
 
 They are gnepc's own SymPy classes, because SymPy's rewrite themselves in ways that hold for complex
 numbers or overflow in floating point, and differentiate kinks into distributions.
@@ -14,7 +14,9 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from gnepc.algebra import intervals
 from gnepc.algebra.build import number
+from gnepc.algebra.intervals import Interval, increasing, wave
 from gnepc.runtime import scalar
 
 
@@ -25,6 +27,8 @@ class Function:
     code: str
     """Python source, for arrays and for single numbers alike. `{smoothing}` is the width of a jump."""
     partials: Callable[..., Sequence[Expr | int]]
+    range: Callable[..., Interval]
+    """Covers every value that the function takes on intervals of its arguments."""
     smooth: bool = True
     public: bool = True
     """Users may call it; the others appear only in derived formulas."""
@@ -57,43 +61,81 @@ def _function(name: str, *entry: Any, **flags: Any) -> type[Call]:
     return FUNCTIONS[name]
 
 
-Exp: type[Call] = _function("exp", np.exp, "np.exp({0})", lambda t: [Exp(t)])
-Log: type[Call] = _function("log", np.log, "np.log({0})", lambda t: [1 / t])
-Sin: type[Call] = _function("sin", np.sin, "np.sin({0})", lambda t: [Cos(t)])
-Cos: type[Call] = _function("cos", np.cos, "np.cos({0})", lambda t: [-Sin(t)])
-Tanh: type[Call] = _function("tanh", np.tanh, "np.tanh({0})", lambda t: [1 - Tanh(t) ** 2])
-Abs: type[Call] = _function("abs", np.abs, "np.abs({0})", lambda t: [Sign(t)], smooth=False)
+Exp: type[Call] = _function("exp", np.exp, "np.exp({0})", lambda t: [Exp(t)], intervals.exp)
+Log: type[Call] = _function("log", np.log, "np.log({0})", lambda t: [1 / t], intervals.log)
+Sin: type[Call] = _function("sin", np.sin, "np.sin({0})", lambda t: [Cos(t)], wave(np.sin, np.pi / 2))
+Cos: type[Call] = _function("cos", np.cos, "np.cos({0})", lambda t: [-Sin(t)], wave(np.cos, 0.0))
+Tanh: type[Call] = _function(
+    "tanh", np.tanh, "np.tanh({0})", lambda t: [1 - Tanh(t) ** 2], increasing(np.tanh, -1.0, 1.0)
+)
+Abs: type[Call] = _function("abs", np.abs, "np.abs({0})", lambda t: [Sign(t)], abs, smooth=False)
 Max: type[Call] = _function(
-    "max", np.maximum, "np.maximum({0}, {1})", lambda a, b: [Step(a - b), Step(b - a)], smooth=False
+    "max",
+    np.maximum,
+    "np.maximum({0}, {1})",
+    lambda a, b: [Step(a - b), Step(b - a)],
+    increasing(np.maximum),
+    smooth=False,
 )
 Min: type[Call] = _function(
-    "min", np.minimum, "np.minimum({0}, {1})", lambda a, b: [Step(b - a), Step(a - b)], smooth=False
+    "min",
+    np.minimum,
+    "np.minimum({0}, {1})",
+    lambda a, b: [Step(b - a), Step(a - b)],
+    increasing(np.minimum),
+    smooth=False,
 )
 Step: type[Call] = _function(
-    "step", scalar.heaviside, "heaviside({0}, {smoothing})", lambda t: [Spike(t)], smooth=False, public=False
+    "step",
+    scalar.heaviside,
+    "heaviside({0}, {smoothing})",
+    lambda t: [Spike(t)],
+    increasing(scalar.heaviside, 0.0, 1.0),
+    smooth=False,
+    public=False,
 )
 Sign: type[Call] = _function(
-    "sign", scalar.signum, "signum({0}, {smoothing})", lambda t: [2 * Spike(t)], smooth=False, public=False
+    "sign",
+    scalar.signum,
+    "signum({0}, {smoothing})",
+    lambda t: [2 * Spike(t)],
+    increasing(scalar.signum, -1.0, 1.0),
+    smooth=False,
+    public=False,
 )
 # The derivative of a jump: 0 in value, but kept in the formula so that no Lipschitz bound overlooks it.
 Spike: type[Call] = _function(
-    "spike", scalar.spike, "spike({0}, {smoothing})", lambda t: [0], smooth=False, public=False
+    "spike",
+    scalar.spike,
+    "spike({0}, {smoothing})",
+    lambda t: [0],
+    intervals.spike,
+    smooth=False,
+    public=False,
 )
 Sigmoid: type[Call] = _function(
-    "sigmoid", scalar.sigmoid, "sigmoid({0})", lambda t: [Sigmoid(t) * Sigmoid(-t)], public=False
+    "sigmoid",
+    scalar.sigmoid,
+    "sigmoid({0})",
+    lambda t: [Sigmoid(t) * Sigmoid(-t)],
+    increasing(scalar.sigmoid, 0.0, 1.0),
+    public=False,
 )
 LogAddExp: type[Call] = _function(
     "logaddexp",
     np.logaddexp,
     "np.logaddexp({0}, {1})",
     lambda a, b: [Sigmoid(a - b), Sigmoid(b - a)],
+    intervals.logaddexp,
     public=False,
 )
 # Moves the base of a negative power off zero, so that the slope of a norm at the origin is 0, not 0/0.
-Nudge: type[Call] = _function("nudge", lambda t: t + 1e-200, "({0} + 1e-200)", lambda t: [1], public=False)
+Nudge: type[Call] = _function(
+    "nudge", lambda t: t + 1e-200, "({0} + 1e-200)", lambda t: [1], intervals.nudge, public=False
+)
 # The derivative of x^p is p·x^(p − nonzero(p)), which for p = 0 avoids 0·∞ at x = 0.
 Nonzero: type[Call] = _function(
-    "nonzero", lambda t: 1.0 * (t != 0), "(1.0 * ({0} != 0))", lambda t: [0], public=False
+    "nonzero", lambda t: 1.0 * (t != 0), "(1.0 * ({0} != 0))", lambda t: [0], intervals.nonzero, public=False
 )
 
 
