@@ -1,8 +1,10 @@
-"""The public functions of the generated module. They run only there, where `GAME` is defined.
+"""The public functions of the generated module. They run only there, which defines `GAME` and `STEPPER`.
 
 Each file lists its public names in `__all__`, and imports `GAME` under `TYPE_CHECKING`.
 """
 
 from gnepc.runtime.game import Game
+from gnepc.runtime.learning.stepper import StepperFactory
 
 GAME: Game
+STEPPER: StepperFactory

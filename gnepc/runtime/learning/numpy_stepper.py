@@ -1,0 +1,76 @@
+"""The learning iteration on NumPy."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gnepc.runtime.game import Game
+from gnepc.runtime.learning.halves import HalfSteps
+from gnepc.runtime.learning.sampling import draw_symbol, symbol_generators
+from gnepc.runtime.learning.stepper import Chunk, Recursion, RunState, Stepper
+from gnepc.runtime.types import Floats
+
+DRAWN_AT_ONCE = 1 << 15
+"""Numbers in one block of samples: enough to hide the cost of the call, few enough to stay in the cache."""
+
+
+class NumpyStepper(Stepper):
+    sampler = "numpy"
+
+    def __init__(self, game: Game, recursion: Recursion, runs: int) -> None:
+        self.game, self.recursion, self.runs = game, recursion, runs
+        self.chunk = min(4096, max(1, (1 << 24) // (runs * len(game.owner))))
+        self.generators = symbol_generators(game, recursion.seed)
+        self.seeded = self._generator_states()
+        self.halves: HalfSteps | None = None
+
+    def advance(self, state: RunState, chunk: Chunk) -> None:
+        if self.halves is None or self.halves.equations is not chunk.equations:
+            self.halves = HalfSteps(self.game, self.recursion, chunk.equations)
+        first, second, scale = self.halves.first, self.halves.second, self.halves.scale
+        # A single run goes without its batch axis, which is quicker.
+        rows = 0 if self.runs == 1 else slice(None)
+        w, lam = state.w[rows], state.lam[rows]
+        total = None if state.total is None else state.total[rows]
+        scales = None if chunk.scales is None else iter(chunk.scales.tolist())
+        self._restore(state.memory.get("generators", self.seeded))
+        for sample in itertools.chain.from_iterable(self._blocks(chunk, rows)):
+            if scales is not None:
+                scale(next(scales))
+            first(w, lam, sample)
+            second(w, lam, sample)
+            if total is not None:
+                total += w
+        state.memory["generators"] = self._generator_states()
+
+    def _blocks(self, chunk: Chunk, rows: int | slice) -> Iterator[Iterator[Sequence[Floats]]]:
+        size = sum(symbol.block.size for symbol in self.game.randoms)
+        if not (self.recursion.noise and self.game.randoms):
+            yield itertools.repeat((), chunk.count)
+            return
+        length = max(1, DRAWN_AT_ONCE // max(1, self.runs * size))
+        symbols = list(
+            zip(self.game.randoms, chunk.equations.arguments, self.generators, chunk.samples, strict=True)
+        )
+        for start in range(0, chunk.count, length):
+            batch = (min(length, chunk.count - start), self.runs)
+            blocks = (
+                draw_symbol(symbol, arguments, rng, batch) if given is None else given[start : start + length]
+                for symbol, arguments, rng, given in symbols
+            )
+            yield zip(*(block[:, rows] for block in blocks), strict=True)
+
+    def _generator_states(self) -> np.ndarray:
+        return np.array([rng.bit_generator.state["state"]["state"] for rng in self.generators], np.uint64)
+
+    def _restore(self, states: np.ndarray) -> None:
+        for rng, words in zip(self.generators, states, strict=True):
+            rng.bit_generator.state = {
+                "bit_generator": "SFC64",
+                "state": {"state": words},
+                "has_uint32": 0,
+                "uinteger": 0,
+            }

@@ -1,0 +1,119 @@
+"""From the arguments of `solve` to the settings of a run."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gnepc.runtime.defaults import choose
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.game import Game
+from gnepc.runtime.learning.stepper import DUAL_METHODS, Recursion
+from gnepc.runtime.names import name_at
+from gnepc.runtime.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The settings that a saved run keeps. All but `iterations` must stay as they are when it resumes."""
+
+    method: str
+    mu: Floats
+    """For each agent."""
+    rho: float
+    iterations: int | None
+    """None: until the samples end."""
+    runs: int | None
+    seed: int
+    noise: bool
+    epsilon: float
+    decay: float
+    decay_after: float
+    average: bool | int
+    history: int
+
+    def recursion(self, game: Game) -> Recursion:
+        return Recursion(
+            method=self.method,
+            mu=self.mu[game.owner],
+            rho=self.rho,
+            dual_mu=float(self.mu.min()),
+            epsilon=self.epsilon if self.method == "tikhonov" else 0.0,
+            project=game.project or self.method in DUAL_METHODS,
+            noise=self.noise,
+            seed=self.seed,
+        )
+
+    def scales(self, first: int, count: int) -> Floats | None:
+        """The factors on μ for `count` iterations from `first`."""
+        if not self.decay:
+            return None
+        return (1.0 + np.arange(first, first + count) / self.decay_after) ** -self.decay
+
+    def settings(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+PLAN_DEFAULTS: dict[str, Any] = {
+    "seed": 0,
+    "noise": True,
+    "epsilon": 0.5012,  # as in the experiment of Yu, van der Schaar and Sayed
+    "decay": 0.0,
+    "decay_after": 100.0,
+    "average": False,
+    "history": 0,
+}
+
+
+def whole_argument(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or float(value) % 1 or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)  # type: ignore[call-overload]
+
+
+def _real_argument(name: str, value: Any, zero: bool) -> float:
+    real = isinstance(value, numbers.Real) and math.isfinite(value)
+    if not real or value < 0 or (value == 0 and not zero):
+        raise ValueError(f"{name} must be a finite number {'≥' if zero else '>'} 0, not {value!r}")
+    return float(value)
+
+
+def make_plan(
+    game: Game, equations: Equations, changed: bool, given: Mapping[str, Any], streamed: bool
+) -> tuple[Plan, list[str]]:
+    """Check the settings that are given and choose the rest. Also returns warnings about them."""
+    given = PLAN_DEFAULTS | {name: value for name, value in given.items() if value is not None}
+    open_ended = streamed and "iterations" not in given
+    length = 0 if open_ended else given.get("iterations")
+    chosen = choose(game, equations, changed, given.get("method"), given.get("mu"), given.get("rho"), length)
+    average = given["average"]
+    plan = Plan(
+        method=chosen.method,
+        mu=chosen.mu,
+        rho=chosen.rho,
+        iterations=None if open_ended else chosen.iterations,
+        runs=whole_argument("runs", given["runs"], 1) if "runs" in given else None,
+        seed=whole_argument("seed", given["seed"], 0),
+        noise=bool(given["noise"]),
+        epsilon=_real_argument("epsilon", given["epsilon"], zero=True),
+        decay=_real_argument("decay", given["decay"], zero=True),
+        decay_after=_real_argument("decay_after", given["decay_after"], zero=False),
+        average=average if isinstance(average, bool) else whole_argument("average", average, 0),
+        history=whole_argument("history", given["history"], 2) if given["history"] else 0,
+    )
+    return plan, list(chosen.warnings)
+
+
+def starting_point(game: Game, equations: Equations, w0: Any, runs: int | None) -> Floats:
+    """Shape (runs or 1, M)."""
+    w = equations.start if w0 is None else game.vector(w0, "w0")
+    if w.ndim == 2 and len(w) != runs:
+        raise ValueError(f"w0 has {len(w)} rows, but runs is {runs}")
+    if len(bad := np.flatnonzero(~np.isfinite(w))):
+        raise ValueError(f"w0: {name_at(game.actions, bad[0] % w.shape[-1])} is {w.flat[bad[0]]}")
+    return np.broadcast_to(w, (runs or 1, w.shape[-1])).copy()

@@ -1,0 +1,44 @@
+"""Drawing the random symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.game import Game, RandomSymbol
+from gnepc.runtime.laws import LAWS
+from gnepc.runtime.types import Floats
+
+
+def draw_symbol(
+    symbol: RandomSymbol, arguments: Sequence[Floats], rng: np.random.Generator, batch: tuple[int, ...]
+) -> Floats:
+    """Values of shape (*batch, size)."""
+    if symbol.observations is not None:
+        return symbol.observations[(rng.random(batch) * len(symbol.observations)).astype(np.int64)]
+    assert symbol.law
+    return LAWS[symbol.law].draw(rng, (*batch, symbol.block.size), *arguments)
+
+
+def symbol_generators(game: Game, seed: int) -> list[np.random.Generator]:
+    """One for each symbol, so that blocks of any size agree. Symbols of one file get twins: the same rows."""
+    files = [symbol.file for symbol in game.randoms]
+    keys = [files.index(file) if file else number for number, file in enumerate(files)]
+    return [np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=[k]))) for k in keys]
+
+
+def draw_sample(game: Game, equations: Equations, rng: np.random.Generator) -> list[Floats]:
+    """One flat realisation. A symbol without a distribution gets arbitrary values between 0 and 1."""
+    places: dict[str, float] = {}
+    sample = []
+    for symbol, arguments in zip(game.randoms, equations.arguments, strict=True):
+        if symbol.file and symbol.observations is not None:
+            place = places.setdefault(symbol.file, rng.random())
+            sample.append(symbol.observations[int(place * len(symbol.observations))].copy())
+        elif symbol.law:
+            sample.append(draw_symbol(symbol, arguments, rng, ()))
+        else:
+            sample.append(rng.random(symbol.block.size))
+    return sample

@@ -1,0 +1,103 @@
+"""What a back end has to supply to the learning loop."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.game import Game
+from gnepc.runtime.types import Floats
+
+PENALTY_METHODS = ("sg", "atp", "pta")
+DUAL_METHODS = ("arrow-hurwicz", "tikhonov")
+
+
+@dataclass(frozen=True, eq=False)
+class Recursion:
+    """One iteration. Π clips to the action bounds if `project`; Q is F unless `noise`.
+
+    sg     w ← Π[w − μ(Q(w) + ρ∇p(w))]
+    atp    w ← Π[w − μQ(w)], then w ← Π[w − μρ∇p(w)]
+    pta    the same two halves in the other order
+    duals  w ← Π[w − μ(Q(w) + force(w, λ) + εw)], then at the new w, λ ← λ + dual_mu·(g(w) − ελ),
+           raised to 0 on the inequality rows
+    """
+
+    method: str
+    mu: Floats
+    """For each entry of w."""
+    rho: float
+    dual_mu: float
+    epsilon: float
+    """0 except for Tikhonov."""
+    project: bool
+    noise: bool
+    seed: int
+
+
+@dataclass(eq=False)
+class RunState:
+    """All that changes as a run advances. The arrays are C-contiguous."""
+
+    iteration: int
+    w: Floats
+    """(runs, M). A run that has failed is NaN."""
+    lam: Floats
+    """(runs, constraint rows) for the dual methods, otherwise (runs, 0)."""
+    total: Floats | None = None
+    """While it is not None, the stepper adds w to it after each iteration."""
+    memory: dict[str, NDArray[Any]] = field(default_factory=dict)
+    """The stepper's random state, empty at first. It is copied and saved with the rest."""
+
+    def copy(self) -> RunState:
+        return copy.deepcopy(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Some iterations with the same parameters."""
+
+    count: int
+    equations: Equations
+    """The same object from chunk to chunk, until the parameters drift."""
+    values: dict[str, Floats]
+    """The parameter values that `equations` was built from."""
+    scales: Floats | None
+    """For each iteration, a factor on μ and on dual_mu; None stands for 1."""
+    samples: Sequence[Floats | None]
+    """For each random symbol, (count, runs or 1, size), or None where the stepper draws it."""
+
+    def part(self, start: int, stop: int) -> Chunk:
+        return replace(
+            self,
+            count=stop - start,
+            scales=None if self.scales is None else self.scales[start:stop],
+            samples=[None if block is None else block[start:stop] for block in self.samples],
+        )
+
+
+class Stepper(ABC):
+    """Takes iterations. It holds no state of the run, so the loop may replay a chunk from a copy."""
+
+    sampler: str
+    """Names the layout of `RunState.memory`. A saved run resumes only under the same name."""
+    chunk: int
+    """The most iterations to take at once: about a tenth of a second of work."""
+
+    @abstractmethod
+    def advance(self, state: RunState, chunk: Chunk) -> None:
+        """Update all of the state but `iteration`, to a result that does not depend on the chunking."""
+
+    def agree(self, interrupted: bool) -> bool:
+        """Whether to stop after this chunk. Processes that share a run must give one answer."""
+        return interrupted
+
+
+StepperFactory: TypeAlias = Callable[[Game, Recursion, int], Stepper]
+"""Called once for each `solve`; the last argument is the number of runs."""

@@ -1,0 +1,105 @@
+"""Samples that the user supplies."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gnepc.runtime.game import Game
+from gnepc.runtime.names import Block, name_at
+from gnepc.runtime.parameters import did_you_mean
+from gnepc.runtime.types import Floats
+
+READ_AT_ONCE = 1 << 20
+"""The most numbers that are read ahead of the iteration."""
+
+
+def check_sample_keys(game: Game, sample: Any, what: str) -> None:
+    known = [symbol.block.name for symbol in game.randoms]
+    if not isinstance(sample, Mapping):
+        raise TypeError(
+            f"{what} is of type {type(sample).__name__}; it must be a dict with the keys {known}, "
+            "as draw() returns"
+        )
+    for name in sample:
+        if name not in known:
+            raise ValueError(f"{what}: the game has no random symbol {name!r}{did_you_mean(name, known)}")
+
+
+def sample_values(block: Block, sample: Mapping[str, Any], what: str, runs: int | None = None) -> Floats:
+    """One symbol's values, checked: flat, or (runs, size) where each run has its own."""
+    if block.name not in sample:
+        raise ValueError(f"{what} has no value for {block.name}")
+    try:
+        values = np.asarray(sample[block.name], dtype=np.float64)
+    except (TypeError, ValueError) as problem:
+        raise ValueError(f"{what}: {block.name} must be numbers in set order") from problem
+    shapes = (block.shape, (block.size,))
+    if values.shape in shapes or (values.shape == () and block.size == 1):
+        values = values.reshape(block.size)
+    elif runs and values.shape[:1] == (runs,) and values.shape[1:] in shapes:
+        values = values.reshape(runs, block.size)
+    else:
+        wanted = f"have shape {block.shape}" if block.shape else "be one number"
+        each = f", or have shape {(runs, *block.shape)} for the {runs} runs" if runs else ""
+        raise ValueError(f"{what}: {block.name} has shape {values.shape}; it must {wanted}{each}")
+    if not np.isfinite(values).all():
+        place = int(np.argmin(np.isfinite(values)))
+        fault = "NaN" if np.isnan(values.flat[place]) else "infinite"
+        raise ValueError(f"{what}: {name_at([block], place % block.size)} is {fault}")
+    return values
+
+
+class SampleStream:
+    """Reads realisations into blocks, and never more of them than are asked for.
+
+    In a game that leaves some distributions open, the other symbols may be left out, and are then drawn.
+    """
+
+    def __init__(self, game: Game, samples: Iterable[Any], runs: int | None, taken: int) -> None:
+        if isinstance(samples, Mapping | str | bytes) or not isinstance(samples, Iterable):
+            raise TypeError("samples must be an iterable of realisations, each a dict as draw() returns")
+        self.game, self.source, self.runs, self.taken = game, iter(samples), runs, taken
+        self.given: list[bool] | None = None
+        self.ended = False
+        self.failure: BaseException | None = None
+        """What broke off the reading. The samples before it are still used."""
+        self.latest: list[Floats | None] = [None] * len(game.randoms)
+
+    def read(self, most: int) -> tuple[int, list[Floats | None]]:
+        """The number of samples read, and a block for each symbol as in `Chunk.samples`."""
+        runs = self.runs or 1
+        sizes = [symbol.block.size for symbol in self.game.randoms]
+        most = min(most, max(1, READ_AT_ONCE // max(1, runs * sum(sizes))))
+        blocks = [np.empty((most, runs, size)) for size in sizes]
+        count = 0
+        try:
+            for sample in itertools.islice(self.source, most):
+                self._store(sample, f"sample {self.taken + count + 1}", blocks, count)
+                count += 1
+            self.ended = count < most
+        except (Exception, KeyboardInterrupt) as failure:
+            self.failure = failure
+        if not count:
+            return 0, []
+        self.taken += count
+        read = [
+            block[:count] if given else None for block, given in zip(blocks, self.given or (), strict=True)
+        ]
+        self.latest = [None if block is None else block[-1, 0] for block in read]
+        return count, read
+
+    def _store(self, sample: Any, what: str, blocks: list[Floats], row: int) -> None:
+        game = self.game
+        check_sample_keys(game, sample, what)
+        if self.given is None:
+            names = (symbol.block.name for symbol in game.randoms)
+            self.given = [not game.unknown or name in game.unknown or name in sample for name in names]
+        for symbol, given, block in zip(game.randoms, self.given, blocks, strict=True):
+            if given:
+                block[row] = sample_values(symbol.block, sample, what, self.runs)
+            elif symbol.block.name in sample:
+                raise ValueError(f"{what} has a value for {symbol.block.name}, but the first sample had none")
