@@ -1,0 +1,121 @@
+"""The search for best responses where a stationary point need not be one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry, probe_vectors
+from gnepc.runtime.exact.deviations import Deviations
+from gnepc.runtime.exact.linear import Linearisation, arnoldi_step, linearisations
+from gnepc.runtime.exact.newton import newton_solve
+from gnepc.runtime.types import Bools, Floats
+
+
+def downhill_curvature(linear: Linearisation) -> Floats | None:
+    """A direction that keeps the binding constraints and bends the cost down, by Lanczos's method.
+
+    It is for a stationary point of a minimisation, whose Jacobian is symmetric.
+    """
+    problem, z, size, d = linear.problem, linear.z, linear.size, linear.scale
+    H, (lower, upper) = problem.H(z) * d, problem.box
+    tiny = 1e-8 * (largest_entry(z / d) + largest_entry(H))
+    held = (lower == upper) | ((z <= lower) & (tiny < H)) | ((z >= upper) & (-tiny > H))
+    weights = np.where(problem.rows.equality | ((z / d)[size:] > tiny), 1e4 * d[size:] ** 2, 0.0)
+    d = np.where(held, 0.0, d)[:size]
+
+    def product(v: Floats) -> Floats:
+        stiff = problem.rows.force(linear.w, weights * problem.rows.tangent(linear.w, d * v))
+        return d * (problem.curvature(z, d * v) + stiff)
+
+    depth = min(int((d > 0).sum()), 60)
+    basis, hessenberg = np.zeros((depth + 1, size)), np.zeros((depth + 1, depth))
+    basis[0] = probe_vectors(1, size)[0] * (d > 0)
+    basis[0] /= np.linalg.norm(basis[0])
+    depth = next((k + 1 for k in range(depth) if not arnoldi_step(product, basis, hessenberg, k)), depth)
+    if not depth or not np.isfinite(hessenberg).all():
+        return None
+    values, vectors = np.linalg.eigh(hessenberg[:depth, :depth])
+    return d * (vectors[:, values < -1e-8].sum(axis=1) @ basis[:depth]) if values[0] < -1e-8 else None
+
+
+def _nearest_feasible(search: Deviations, target: Floats) -> Floats:
+    if not len(search.live):
+        return np.clip(target, search.lower, search.upper)
+    weights = search.sizes**-2
+    problem = replace(
+        search.problem,
+        F=lambda y: weights * (y - target),
+        F_tangent=lambda y, v: weights * v,
+        F_diagonal=lambda y: weights,
+        affine_F=True,
+    )
+    return _actions(problem, search.best)
+
+
+def _actions(problem: Conditions, y: Floats) -> Floats:
+    return newton_solve(problem, problem.point(y), Effort(40), linearisations(problem), 25).z[: len(y)]
+
+
+def _chord(start: Floats, end: Floats) -> Floats:
+    steps = np.concatenate([np.geomspace(1e-4, 0.05, 6), np.linspace(0.1, 1, 10), [2, 4, 16, 256]])
+    return start + steps[:, None] * (end - start)
+
+
+def _scatter(search: Deviations) -> Floats:
+    """Points at all distances from w, and all over the box where there is one."""
+    count = int(np.clip(2_000_000 // search.problem.weight, 16, 256))
+    noise = probe_vectors(count, len(search.start))
+    # Half of them move only some of the entries, as the others may be pressed against their bounds.
+    moving = (probe_vectors(count, len(search.start), 7) > 0) | (np.arange(count) % 2 == 0)[:, None]
+    radii = np.concatenate([np.geomspace(1e-3, 1e4, count // 2), np.geomspace(0.5, 50, count - count // 2)])
+    near = search.start + radii[:, None] * search.sizes * noise * moving
+    width = search.upper - search.lower
+    across = np.where(np.isfinite(width) & moving, search.lower + width * (0.5 + 0.55 * noise), near[::-1])
+    return np.concatenate([near, across]) if np.isfinite(width).any() else near
+
+
+def descend(search: Deviations, noticeable: Floats) -> Bools:
+    """Proximal steps downhill from the best points so far. Returns the agents whose gain has no end."""
+    problem, sigma = search.problem, np.ones(len(search.agents))
+    size, idle = len(search.start), np.zeros(len(search.agents))
+    endless = np.zeros(len(search.agents), np.bool_)
+    for _ in range(60):
+        y, before = search.best, search.lowest.copy()
+        z = problem.point(y)
+        pull = np.zeros(len(z))
+        pull[:size] = (
+            sigma[search.owner] / linearisations(problem)[0](problem, z, Effort(0)).scale[:size] ** 2
+        )
+        frozen = endless[search.owner]
+        lower, upper = np.where(frozen, y, problem.lower), np.where(frozen, y, problem.upper)
+        step = _actions(replace(problem, pull=pull, centre=z, lower=lower, upper=upper), y)
+        search.offer(_chord(y, step))
+        gain = before - search.lowest
+        far = search.any_of_agent(np.abs(search.best) > 1e9 * search.sizes)
+        endless |= (far & (gain > 1e-3 * (search.before - search.lowest))) | (search.lowest < -1e200)
+        sigma = np.where(gain > 0, sigma / 8, sigma * 6)
+        idle = np.where(gain > 1e-4 * noticeable + 1e-12 * (search.before - search.lowest), 0, idle + 1)
+        if ((idle > 2) | endless).all():
+            break
+    return endless
+
+
+def explore(search: Deviations, stationary: Floats | None) -> None:
+    """Offer points that could lie in a better valley than the stationary point z, or downhill from it."""
+    problem, size = search.problem, len(search.start)
+    targets = []
+    if stationary is not None:
+        direction = downhill_curvature(linearisations(problem)[0](problem, stationary, Effort(0)))
+        if direction is not None:
+            lengths = np.sqrt(np.bincount(search.owner, (direction / search.sizes) ** 2))
+            direction /= np.where(lengths > 0, lengths, 1.0)[search.owner]
+            targets += [stationary[:size] + reach * direction for reach in (1, -1, 0.03, -0.03)]
+    search.offer(_scatter(search))
+    # Scattered points miss a feasible set that is thin, and its corners.
+    if len(search.live) and (size > len(search.agents) or search.equality.any()):
+        noise = probe_vectors(3, size, 3) * search.sizes * np.array([[2.0], [10.0], [100.0]])
+        targets += [*(search.start + noise), *(search.start - noise)]
+    for target in targets:
+        search.offer(_chord(search.start, _nearest_feasible(search, target)))

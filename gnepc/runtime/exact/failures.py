@@ -1,0 +1,113 @@
+"""Why a search failed, in the user's names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry, probe_vectors
+from gnepc.runtime.exact.linear import linearisations, matrix_of
+from gnepc.runtime.exact.newton import newton_solve
+from gnepc.runtime.exact.paths import Outcome, defined_start
+from gnepc.runtime.game import Game
+from gnepc.runtime.names import name_at
+from gnepc.runtime.types import Floats, Ints
+
+
+def _in_words(names: Sequence[str], count: int) -> str:
+    if count > len(names):
+        return f"{', '.join(names)} and {count - len(names):,} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def undefined_at(game: Game, equations: Equations, w: Floats) -> str:
+    """The first expression of the game that has no finite value at w."""
+    for description, block, values in equations.trace(w):
+        # −inf is how a row bounded by inf looks.
+        broken = np.isnan(values) if description.startswith("constraint") else ~np.isfinite(values)
+        if len(bad := np.flatnonzero(broken)):
+            return f"{description} is {np.ravel(values)[bad[0]]} for {name_at([block], int(bad[0]))}"
+    slopes = equations.F(w) + equations.force(w, np.ones(len(game.equality)))
+    if len(bad := np.flatnonzero(~np.isfinite(slopes))):
+        agent, action = name_at(game.agents, int(game.owner[bad[0]])), name_at(game.actions, int(bad[0]))
+        return f"the cost or a constraint of {agent} has no derivative in {action}"
+    return "the penalty or a derivative is not finite"
+
+
+def undefined_start(game: Game, equations: Equations, w: Floats) -> str:
+    return (
+        f"{undefined_at(game, equations, w)} at the start, and no point near it is better; "
+        "give the actions bounds or a start inside the domain"
+    )
+
+
+def find_conflict(
+    game: Game, problem: Conditions, live: Ints, w: Floats, limit: int
+) -> tuple[Floats, str] | None:
+    """The point that breaks the constraints least, and those that it must break. None if it need not.
+
+    It minimises the squared violations. Their sizes y then satisfy Σ y_c ∇g_c = 0 up to the active bounds,
+    while Σ y_c g_c > 0: for convex constraints, Farkas's proof that no point meets them all.
+    """
+    rows, size = problem.rows, len(w)
+    if not len(live) or (game.one_sided and size * (size + len(live)) > 4_000_000):
+        return None
+    if game.one_sided:  # any agent may move to mend a constraint, not only the one that it binds
+
+        def transposed(x: Floats, lam: Floats) -> Floats:
+            if x.ndim > 1:
+                return np.array([transposed(*pair) for pair in zip(x, lam, strict=True)])
+            return lam @ matrix_of(lambda v: problem.rows.tangent(x, v), size)
+
+        rows = replace(rows, force=transposed)
+    flat = Conditions(
+        np.zeros_like, lambda x, v: np.zeros_like(v), np.zeros_like, True, problem.lower, problem.upper, rows
+    )
+    # Off the start, where a curved constraint may have no gradient.
+    z = defined_start(flat, flat.point(w + 0.1 * (1 + np.abs(w)) * probe_vectors(1, size)[0]))
+    if z is None:
+        return None
+    kinds, effort = linearisations(flat), Effort(limit)
+    d = kinds[0](flat, z, effort).scale
+    pull = np.concatenate([np.zeros(size), d[size:] ** -2])
+    least = newton_solve(replace(flat, pull=pull), z, effort, kinds)
+    x, lam = least.z[:size], least.z[size:]
+    # Scaled, a multiplier is its row's violation.
+    excess = np.abs(lam / d[size:])
+    if least.residual > 1e-7 or excess.max() <= 1e-9 * largest_entry(x / d[:size]) + 1e-12:
+        return None
+    guilty = live[excess > 1e-6 * excess.max()]
+    push = rows.force(x, lam) * d[:size] / excess.max()
+    names = [name_at(game.constraints, int(row)) for row in guilty[:8]]
+    count = len(guilty)
+    for side, pressed in (("lower", np.flatnonzero(push > 1e-5)), ("upper", np.flatnonzero(push < -1e-5))):
+        names += [f"{name_at(game.actions, int(entry))}:{side}" for entry in pressed[:6]]
+        count += len(pressed)
+    caveat = "" if rows.affine else " (unless they are not convex, as the search was local)"
+    return x, f"no point meets {_in_words(names, count)}{' together' * (count > 1)}{caveat}"
+
+
+def runaway_entries(start: Floats, last: Floats) -> Ints:
+    """The entries that have grown past all reason, the largest first."""
+    grown = np.flatnonzero(np.abs(last) > 1e7 * (1 + np.abs(start)))
+    return grown[np.argsort(-np.abs(last[grown]), kind="stable")]
+
+
+def explain_failure(game: Game, start: Floats, outcome: Outcome, effort: Effort) -> tuple[str, str]:
+    """The status and message of a search that found neither a solution nor a conflict."""
+    size = len(game.owner)
+    if len(grown := runaway_entries(start[:size], outcome.last[:size])):
+        entry = int(grown[0])
+        return "unbounded", (
+            f"{name_at(game.agents, int(game.owner[entry]))} keeps gaining as {name_at(game.actions, entry)} "
+            f"goes to {'-' * bool(outcome.last[entry] < 0)}inf; give it a bound or a cost that grows"
+        )
+    left = f"the relative residual is {outcome.best.residual:.1e}"
+    if effort.spent:
+        return "iteration limit", f"after {effort.steps} Newton steps {left}; allow more with iterations="
+    if game.one_sided and len(runaway_entries(start[size:], outcome.last[size:])):
+        return "stalled", "the others' choices seem to leave an agent no way to meet its own constraints"
+    return "stalled", f"{left} and no longer falls; there may be no solution, or another w0 may find one"

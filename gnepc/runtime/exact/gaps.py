@@ -1,0 +1,158 @@
+"""Best responses, and what each agent would gain by its own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.exact.conditions import Effort, game_conditions, live_rows
+from gnepc.runtime.exact.convexity import convex_constraints, convex_costs
+from gnepc.runtime.exact.deviations import Deviations
+from gnepc.runtime.exact.explore import descend, explore
+from gnepc.runtime.exact.failures import undefined_at
+from gnepc.runtime.exact.layers import layers_of
+from gnepc.runtime.exact.linear import linearisations
+from gnepc.runtime.exact.newton import newton_solve
+from gnepc.runtime.exact.paths import defined_start, solve_kinked
+from gnepc.runtime.exact.residual import Attempt, kkt_residual
+from gnepc.runtime.game import Game
+from gnepc.runtime.types import Bools, Floats, Ints, Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BestResponses(Result):
+    """`w` holds each agent's best response to the others' given actions; `violation` is the given point's."""
+
+    gaps: Floats
+    """What each agent gains: inf where its gain has no end, NaN where it was not searched."""
+    gaining: Bools
+    """The agents whose gap is more than rounding."""
+    exhaustive: bool
+    """No better response exists. Otherwise the gaps are lower bounds."""
+
+
+class _Responses:
+    """The answer as it is filled in, some agents at a time."""
+
+    def __init__(self, game: Game, equations: Equations, w: Floats, limit: int) -> None:
+        self.game, self.equations, self.w, self.limit = game, equations, w, limit
+        self.best, self.gaps = w.copy(), np.full(game.network.agents, np.nan)
+        self.gaining = np.zeros(game.network.agents, np.bool_)
+        self.steps, self.exhaustive = 0, False
+
+    def result(self, status: str = "converged", message: str = "") -> BestResponses:
+        return BestResponses(
+            w=self.best,
+            status=status,
+            ok=status == "converged",
+            message=message,
+            iterations=self.steps,
+            violation=self.game.violation(self.equations, self.w),
+            gaps=self.gaps,
+            gaining=self.gaining,
+            exhaustive=self.exhaustive and status == "converged",
+        )
+
+    def by_formula(self) -> None:
+        """For agents with one action each, a quadratic cost and affine constraints: a parabola on a range."""
+        game, eq, w = self.game, self.equations, self.w
+        down, up = np.minimum(eq.lower - w, 0.0), np.maximum(eq.upper - w, 0.0)
+        for row, value in enumerate(eq.constraints(w)):
+            slope = eq.force(w, np.eye(1, len(game.equality), row)[0])
+            room = (0.0 if game.equality[row] else max(-value, 0.0)) / slope
+            up = np.where((slope > 0) | (game.equality[row] & (slope < 0)), np.minimum(up, room), up)
+            down = np.where((slope < 0) | (game.equality[row] & (slope > 0)), np.maximum(down, room), down)
+        F, bend = eq.F(w), eq.F_diagonal(w)
+        moves = np.array([0 * w, down, up, np.clip(np.where(bend > 0, -F / bend, 0.0), down, up)])
+        gains = np.nan_to_num(-moves * (F + np.where(bend == 0, 0.0, bend * moves / 2)), posinf=np.inf)
+        gain, move = gains.max(axis=0), moves[gains.argmax(axis=0), np.arange(len(w))]
+        self.gaps[:] = np.bincount(game.owner, gain, len(self.gaps))
+        self.gaining[game.owner] = gain > 1e-7 * np.abs(w) * (np.abs(F) + np.abs(bend * w)) + 1e-20 * np.abs(
+            bend
+        )
+        self.best, self.exhaustive = w + move, True
+
+    def by_duality(self) -> bool:
+        """In a convex game, multipliers that make w a KKT point prove that nobody gains."""
+        game, eq, effort = self.game, self.equations, Effort(20)
+        problem = game_conditions(game, eq, live_rows(eq))
+        kinds = linearisations(problem)
+        z = newton_solve(problem, problem.point(self.w), effort, kinds).z
+        z[: len(self.w)], self.steps = self.w, effort.steps
+        if proven := Attempt(z, kkt_residual(kinds[0](problem, z, effort), z, problem.H(z))).solved:
+            self.gaps[:] = 0.0
+        return proven
+
+    def by_search(self, agents: Ints, colours: Ints, convex: bool) -> None:
+        search = Deviations(self.game, self.equations, self.w, agents, colours)
+        problem, effort, found = search.problem, Effort(self.limit), Attempt(search.start)
+        if not len(search.start):
+            self.gaps[agents] = 0.0
+            return
+        if (z := defined_start(problem, problem.point(search.start))) is not None:
+            if self.game.kinked:
+                found = solve_kinked(search.conditions, z, effort, coarse=self.game.estimated).best
+            else:
+                found = newton_solve(problem, z, effort, linearisations(problem))
+            search.offer(found.z[None, : len(search.start)])
+        self.steps += effort.steps
+        if convex and not found.solved and 1 < len(agents) <= 64:  # so that one agent's trouble stays its own
+            for half in np.array_split(agents, 2):
+                self.by_search(half, colours, convex)
+            return
+        noticeable, endless = search.noticeable(), np.zeros(len(agents), np.bool_)
+        if not (convex and found.solved):
+            explore(search, found.z if found.solved else None)
+            if not found.solved or (search.before - search.lowest > 1e-3 * noticeable).any():
+                endless = descend(search, noticeable)
+            self.exhaustive &= bool(endless.all())
+        self.gaps[agents] = np.where(endless, np.inf, search.before - search.lowest)
+        self.gaining[agents] = self.gaps[agents] > noticeable
+        self.best[search.entries] = search.best
+
+
+def best_response_gaps(
+    game: Game, equations: Equations, w: Floats, *, iterations: int = 300, work: int | None = None
+) -> BestResponses:
+    """Each agent's best feasible deviation from w.
+
+    Args:
+        iterations: The Newton steps allowed for each group of agents.
+        work: Search only as many layers of agents as fit this many numbers, those whose costs bend least.
+    """
+    with np.errstate(all="ignore"):
+        responses, size = _Responses(game, equations, w, iterations), len(w)
+        if not np.isfinite(equations.costs(w)).all() or np.isnan(equations.constraints(w)).any():
+            return responses.result("undefined", f"{undefined_at(game, equations, w)} at this point")
+        simple = game.affine_F and game.affine_constraints and np.bincount(game.owner).max() == 1
+        if simple and len(game.equality) * size <= 100_000_000:
+            responses.by_formula()
+            return responses.result()
+        convex = convex_constraints(game, equations) and convex_costs(game, equations)
+        responses.exhaustive, colours = convex, layers_of(game.network, size)
+        if colours is None and work is None:
+            if convex and responses.by_duality():
+                return responses.result()
+            return responses.result(
+                "iteration limit",
+                f"each of the {game.network.agents:,} agents would need a solve of its own, as they all read "
+                "one another; at this size gaps are found only at the equilibrium of a convex game, "
+                "or where every agent has one action, a quadratic cost and affine constraints",
+            )
+        colours = np.arange(game.network.agents) if colours is None else colours
+        layers = np.arange(colours.max() + 1)
+        if work is not None and len(layers) * size > work:
+            movable = equations.lower < equations.upper
+            suspects = colours[game.owner[np.argsort(np.where(movable, equations.F_diagonal(w), np.inf))]]
+            layers = suspects[np.sort(np.unique(suspects, return_index=True)[1])][: max(1, work // size)]
+            responses.exhaustive = False
+        depth = int(np.clip(20_000 // size, 1, 32))
+        for first in range(0, len(layers), depth):
+            agents = np.flatnonzero(np.isin(colours, layers[first : first + depth]))
+            responses.by_search(agents, colours, convex)
+        local = (
+            "the agents' own problems are not shown to be convex, so a better response may exist elsewhere"
+        )
+        return responses.result(message="" if responses.exhaustive else local)

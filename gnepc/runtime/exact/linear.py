@@ -1,0 +1,234 @@
+"""The Jacobian K = [[J, G], [−A, 0]] of the conditions, and Newton's linear systems with it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gnepc.runtime.exact.conditions import Conditions, Effort, probe_vectors
+from gnepc.runtime.types import Bools, Floats
+
+
+def matrix_of(product: Callable[[Floats], Floats], columns: int, weight: int = 0) -> Floats:
+    """The matrix of a linear map, from batches of unit vectors small enough to stay in the cache."""
+    batch = max(1, 20_000 // max(columns, weight, 1))
+    parts = [product(np.eye(min(batch, columns - k), columns, k)) for k in range(0, columns or 1, batch)]
+    return (parts[0] if len(parts) == 1 else np.concatenate(parts)).T
+
+
+def arnoldi_step(product: Callable[[Floats], Floats], basis: Floats, hessenberg: Floats, k: int) -> bool:
+    """Add vector k + 1 to an orthonormal Krylov basis. False where the space has stopped growing."""
+    v = product(basis[k])
+    column = hessenberg[: k + 1, k] = basis[: k + 1] @ v
+    v -= column @ basis[: k + 1]
+    length = hessenberg[k + 1, k] = (v @ v) ** 0.5
+    if not length > 1e-10 * (column @ column) ** 0.5:
+        return False
+    np.divide(v, length, out=basis[k + 1])
+    return True
+
+
+def gmres(product: Callable[[Floats], Floats], b: Floats, tolerance: float, limit: int) -> Floats:
+    """Restarted GMRES. It returns its best answer after `limit` products, or once restarts stop helping."""
+    depth = min(limit, max(30, 10_000_000 // len(b)), 150)
+    basis, x, residual = np.empty((depth + 1, len(b))), np.zeros(len(b)), b
+    beta = float(np.linalg.norm(b))
+    goal = tolerance * beta
+    for _ in range(limit // depth):
+        if not goal < beta < np.inf:
+            break
+        basis[0] = residual / beta
+        hessenberg, null = np.zeros((depth + 1, depth)), np.ones(depth + 1)
+        for k in range(depth):
+            if not arnoldi_step(product, basis, hessenberg, k):
+                break
+            # The least residual is beta / ‖null‖, where null·hessenberg = 0 and null[0] = 1.
+            null[k + 1] = -(null[: k + 1] @ hessenberg[: k + 1, k]) / hessenberg[k + 1, k]
+            if beta * beta <= goal * goal * (null[: k + 2] @ null[: k + 2]):
+                break
+        if not np.isfinite(hessenberg).all():
+            return np.full(len(b), np.nan)
+        x += np.linalg.lstsq(hessenberg[: k + 2, : k + 1], beta * np.eye(1, k + 2)[0])[0] @ basis[: k + 1]
+        residual = b - product(x)
+        before, beta = beta, float(np.linalg.norm(residual))
+        if beta > 0.95 * before:
+            break
+    return x
+
+
+class Linearisation(ABC):
+    def __init__(self, problem: Conditions, z: Floats, effort: Effort) -> None:
+        if problem.origin is None:
+            problem = replace(problem, origin=(z, problem.H(z)))
+        self.problem, self.z, self.effort = problem, z, effort
+        self.size = len(problem.lower)
+        self.w = z[: self.size]
+
+    @abstractmethod
+    def times(self, v: Floats) -> Floats:
+        """K v."""
+
+    @abstractmethod
+    def reach(self, sizes: Floats) -> Floats:
+        """The length of each row of K·diag(sizes): how far H moves when z moves by these sizes."""
+
+    @abstractmethod
+    def solve(self, shift: Floats, free: Bools, b: Floats, tolerance: float) -> Floats:
+        """x with (K + diag(shift)) x = b on the free entries, and 0 on the others. NaN on failure."""
+
+    @property
+    @abstractmethod
+    def diagonal(self) -> Floats:
+        """The size of the diagonal of J, with the proximal term."""
+
+    @cached_property
+    def scale(self) -> Floats:
+        """d such that the rows of diag(d) K diag(d) have lengths near 1. This keeps K monotone if it is."""
+        diagonal, d = self.diagonal, np.zeros(len(self.z))
+        curved = (diagonal > 0) & (diagonal < np.inf)
+        d[: self.size] = np.where(curved, diagonal, 1.0) ** -0.5
+        if len(d) > self.size:
+            lengths = self.reach(d)[self.size :]
+            d[self.size :] = 1.0 / np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
+        for _ in range(12):  # Ruiz's equilibration
+            lengths = d * self.reach(d)
+            lengths = np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
+            if lengths.max() < 10 and lengths.min() > 0.1:
+                break
+            d /= np.sqrt(lengths)
+        return d
+
+
+class DenseLinearisation(Linearisation):
+    def __init__(self, problem: Conditions, z: Floats, effort: Effort) -> None:
+        super().__init__(problem, z, effort)
+        rows, size, w = problem.rows, self.size, self.w
+        weight = max(problem.weight, len(z))
+        self.J = matrix_of(lambda v: problem.curvature(z, v), size, weight)
+        self.A = matrix_of(lambda v: rows.tangent(w, v), size, weight)
+        self.G = matrix_of(lambda lam: rows.force(w, lam), len(z) - size, weight)
+        self.pull = np.zeros(len(z)) if problem.pull is None else problem.pull
+        # The columns of fixed actions never count, and are undefined where one is fixed on a singularity.
+        if (fixed := problem.lower == problem.upper).any():
+            self.J[:, fixed] = self.J[fixed] = self.A[:, fixed] = self.G[fixed] = 0.0
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return np.abs(self.J.diagonal()) + self.pull[: self.size]
+
+    def times(self, v: Floats) -> Floats:
+        x, y = v[: self.size], v[self.size :]
+        return np.concatenate([self.J @ x + self.G @ y, -(self.A @ x)]) + self.pull * v
+
+    @cached_property
+    def _squares(self) -> tuple[Floats, Floats, Floats]:
+        return self.J**2, self.G**2, self.A**2
+
+    def reach(self, sizes: Floats) -> Floats:
+        (J, G, A), squares = self._squares, sizes * sizes
+        x, y = squares[: self.size], squares[self.size :]
+        return np.sqrt(np.concatenate([J @ x + G @ y, A @ x])) + self.pull * sizes
+
+    def solve(self, shift: Floats, free: Bools, b: Floats, tolerance: float) -> Floats:
+        size, d, shift = self.size, self.scale, shift + self.pull
+        kept, slack = free.nonzero()[0], None
+        if len(kept) > 2 * size + 50:
+            # Rows far from binding are eliminated, so that thousands of them cost little.
+            loose = (kept >= size) & ((shift * d * d)[kept] > 1e-4)
+            kept, slack = kept[~loose], kept[loose]
+        count = int(kept.searchsorted(size))
+        actions, rows = kept[:count], kept[count:] - size
+        G, A = self.G.take(actions, 0), self.A.take(actions, 1)
+        matrix, right = np.zeros((len(kept), len(kept))), b[kept]
+        matrix[:count, :count] = self.J.take(actions, 0).take(actions, 1)
+        matrix[:count, count:] = G.take(rows, 1)
+        matrix[count:, :count] = -A.take(rows, 0)
+        matrix.ravel()[:: len(kept) + 1] += shift[kept]
+        if slack is not None:
+            pushed = G[:, slack - size] / shift[slack]
+            matrix[:count, :count] += pushed @ A[slack - size]
+            right[:count] -= pushed @ b[slack]
+        x, d = np.zeros(len(b)), d[kept]
+        try:
+            x[kept] = d * np.linalg.solve(d[:, None] * matrix * d, d * right)
+        except np.linalg.LinAlgError:
+            return np.full(len(b), np.nan)
+        if slack is not None:
+            x[slack] = (b[slack] + A[slack - size] @ x[actions]) / shift[slack]
+        return x
+
+
+class KrylovLinearisation(Linearisation):
+    """K by its products alone, in memory proportional to the size of z."""
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        pull = self.problem.pull
+        return np.abs(self.problem.F_diagonal(self.w)) + (0.0 if pull is None else pull[: self.size])
+
+    def times(self, v: Floats) -> Floats:
+        problem, x, y = self.problem, v[..., : self.size], v[..., self.size :]
+        value = problem.curvature(self.z, x)
+        if y.size:
+            value += problem.rows.force(self.w, y)
+            value = np.concatenate([value, -problem.rows.tangent(self.w, x)], axis=-1)
+        return value if problem.pull is None else value + problem.pull * v
+
+    @cached_property
+    def _probes(self) -> Floats:
+        """Of mean square 1 and never near 0."""
+        uniform = probe_vectors(6, len(self.z))
+        return 0.96 * (uniform + 0.5 * np.sign(uniform))
+
+    def reach(self, sizes: Floats) -> Floats:
+        return np.sqrt(np.mean(self.times(self._probes * sizes) ** 2, axis=0))
+
+    def _schur_diagonal(self, inverse: Floats) -> Floats:
+        """The diagonal of A·diag(inverse)·G, by probing."""
+        rows, w, probes = self.problem.rows, self.w, self._probes
+        rough = np.mean(rows.tangent(w, probes[:, : self.size] * np.sqrt(inverse)) ** 2, axis=0)
+        # Probing from the side of the rows is exact where no two share an action, and wild where many do.
+        signs = np.sign(probes[:, self.size :]) / np.sqrt(np.where(rough > 0, rough, 1.0))
+        sharp = np.mean(rows.tangent(w, inverse * rows.force(w, signs)) / signs, axis=0)
+        return np.clip(sharp, rough / 4, rough * 16)
+
+    def solve(self, shift: Floats, free: Bools, b: Floats, tolerance: float) -> Floats:
+        size, rows, w, d = self.size, self.problem.rows, self.w, self.scale
+        floor = d**-2
+        inverse = free[:size] / np.maximum(self.diagonal + shift[:size], 0.03 * floor[:size])
+        weights = free / np.sqrt(floor + shift)
+        schur = shift[size:] + (0.0 if self.problem.pull is None else self.problem.pull[size:])
+        if coupled := free[size:].any():
+            schur = free[size:] / np.maximum(schur + self._schur_diagonal(inverse), 1e-6 * floor[size:])
+        unweights = free * np.sqrt(floor + shift)
+
+        def precondition(r: Floats) -> Floats:
+            """The block LU solve of K with diagonals in place of J and of the Schur complement."""
+            r = r * unweights
+            r[:size] *= inverse
+            if coupled:
+                r[size:] = schur * (r[size:] + rows.tangent(w, r[:size]))
+                r[:size] -= inverse * rows.force(w, r[size:])
+            return r
+
+        def product(r: Floats) -> Floats:
+            self.effort.products += 1
+            x = precondition(r)
+            return weights * (self.times(x) + shift * x)
+
+        return precondition(gmres(product, np.where(free, weights * b, 0.0), tolerance, 900))
+
+
+def linearisations(problem: Conditions) -> list[type[Linearisation]]:
+    """The kinds that suit the problem's size, the quicker first."""
+    size, rows = len(problem.lower), len(problem.rows.equality)
+    work = (size + rows) * max(size, problem.weight)
+    if size <= 120 and work <= 200_000:
+        return [DenseLinearisation]
+    if size <= 2500 and work <= 20_000_000 and rows <= 20_000:
+        return [KrylovLinearisation, DenseLinearisation]
+    return [KrylovLinearisation]

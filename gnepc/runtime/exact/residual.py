@@ -1,0 +1,66 @@
+"""How far a point is from meeting the conditions, whatever the units of costs, actions and constraints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnepc.runtime.exact.conditions import Conditions, largest_entry, probe_vectors
+from gnepc.runtime.exact.linear import Linearisation
+from gnepc.runtime.types import Floats
+
+RESIDUAL_GOAL = 1e-12
+RESIDUAL_ACCEPTED = 1e-9
+"""What counts as converged where rounding keeps the goal out of reach."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    z: Floats
+    residual: float = np.inf
+
+    @property
+    def solved(self) -> bool:
+        return self.residual <= RESIDUAL_ACCEPTED
+
+    def or_better(self, other: Attempt) -> Attempt:
+        return other if other.residual < self.residual else self
+
+
+def typical_sizes(linear: Linearisation, z: Floats) -> Floats:
+    """|z|, with a floor that follows the other entries, since an entry that should be 0 has no size."""
+    d, size, sizes = linear.scale, linear.size, np.abs(z)
+    floor = 1e-3 * d * max(float((sizes / d).max()), 1e-9 * float((1 / d[:size]).min()))
+    # Multipliers that run away must not excuse a broken constraint.
+    floor[:size] = np.minimum(floor[:size], 1e-3 * max(largest_entry(z[:size]), 1e-2))
+    # Nor must actions: far enough along a direction in which H is flat, any error looks small.
+    start, H = linear.problem.origin or (z, z)
+    ceiling = 1e4 * max(largest_entry(start / d), largest_entry(H * d)) or np.inf
+    return np.minimum(sizes + floor, ceiling * d)
+
+
+def _secant_reach(problem: Conditions, z: Floats, H: Floats, sizes: Floats) -> Floats:
+    """`Linearisation.reach` from differences: a derivative misleads at x⁴, and at √x, near 0."""
+    probes = probe_vectors(3, len(z))
+    probes = np.concatenate([probes, -probes])
+    for step in (1e-3, 1e-6):
+        moved = np.abs(problem.H(problem.clip(z + step * sizes * probes)) - H) / step
+        if (defined := np.isfinite(moved)).any(axis=0).all():
+            break
+    # The second largest, in case one probe has landed beside a pole.
+    return np.sort(np.where(defined, moved, 0.0), axis=0)[-2]
+
+
+def kkt_residual(linear: Linearisation, z: Floats, H: Floats) -> float:
+    """The largest relative error of any one condition at z, which must be inside its bounds.
+
+    Each entry of H is measured against how far it moves when z changes by its own size. Where H pushes
+    towards a bound, the relative distance to that bound counts instead, if it is less.
+    """
+    problem, sizes = linear.problem, typical_sizes(linear, z)
+    lower, upper = problem.box
+    reach = linear.reach(sizes) if problem.affine else _secant_reach(problem, z, H, sizes)
+    relative = H / (reach + np.abs(H) + 1e-300)
+    error = largest_entry(np.minimum(np.maximum(relative, (z - upper) / sizes), (z - lower) / sizes))
+    return error if error < np.inf else np.inf
