@@ -1,0 +1,1 @@
+"""Constants of games whose gradients or constraints are affine, from their matrices."""

@@ -1,0 +1,101 @@
+"""γ and L_p for affine constraints under the default penalties.
+
+The Hessian of p is then 2·A_eqᵀA_eq, plus aaᵀ for each broken inequality, plus 1 for each broken bound.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse as sp
+
+from gnepc.analysis.jacobian import jacobian_at
+from gnepc.analysis.matrix import Matrix, Sparse, diagonal, row_counts
+from gnepc.analysis.results import Constant, PenaltyConstants
+from gnepc.analysis.spectrum import largest_eigenvalue, number, spectral_norm
+from gnepc.derivatives.system import System
+from gnepc.runtime.game import Game
+from gnepc.runtime.types import Bools, Floats, Ints
+
+
+def affine_penalty_constants(system: System, game: Game) -> PenaltyConstants:
+    """Raises `TooLarge` where even a sum of sparse and low-rank matrices cannot hold the Hessian."""
+    equations, ones = game.at(), np.ones(len(game.owner))
+    bounded = (np.isfinite(equations.lower) | np.isfinite(equations.upper)) & (not system.project)
+    hessian = envelope = Matrix.of(diagonal(1.0 * bounded))
+    switching = bool(bounded.any())
+    if len(game.equality):
+        A = jacobian_at(system.constraints, ones)
+        # ∇p = Gᵀθ′(Aw + b), where a row of G keeps the entries of the agents that the constraint binds.
+        G = jacobian_at(system.force, ones, np.ones(len(game.equality))).T if game.one_sided else A
+        with np.errstate(all="ignore"):
+            counted = _counted_inequalities(A, G, equations.constraints(0 * ones), ~game.equality)
+        if not (A.rows(counted | game.equality).is_finite):
+            return PenaltyConstants(
+                *[Constant(None, "none", "a constraint's slope is not a finite number")] * 2
+            )
+        if game.equality.any():
+            equalities = (G.rows(game.equality).T @ A.rows(game.equality)) * 2.0
+            hessian, envelope = hessian + equalities, envelope + abs(equalities)
+        if counted.any():
+            A, G, switching = A.rows(counted), G.rows(counted), True
+            hessian, envelope = hessian + G.T @ A, envelope + abs(G).T @ abs(A)
+    gamma = _block_norms(envelope.expanded(), game.owner, len(equations.steps))
+    if not gamma.any():
+        reason = "nothing is penalised"
+        return PenaltyConstants(Constant(gamma, "exact", reason), Constant(0.0, "exact", reason))
+    found = spectral_norm(envelope) if game.one_sided else largest_eigenvalue(hessian)
+    if switching or game.one_sided:
+        L_p = Constant(number(found), "bound", "the Hessian of p with every constraint active")
+    else:
+        L_p = Constant(number(found), found.basis, found.reason)
+    return PenaltyConstants(Constant(gamma, "bound", "the agent's rows of |A|ᵀ|A|"), L_p)
+
+
+def _counted_inequalities(A: Matrix, G: Matrix, offsets: Floats, inequality: Bools) -> Bools:
+    """The rows that can be broken, less one side of each range, whose sides are never broken together."""
+    rows = np.flatnonzero(inequality & (offsets != -np.inf))
+    counted = np.zeros(len(offsets), bool)
+    if not len(rows):
+        return counted
+    # Rows that are equal up to sign agree in any projection, and other rows almost never do in two.
+    first, second = np.random.default_rng(0).standard_normal((2, A.shape[1]))
+    slope, offsets = A.apply(first)[rows], offsets[rows]
+    keys = np.abs(slope) + 1j * np.sign(slope) * G.apply(second)[rows]
+    group = np.unique(keys, return_inverse=True, equal_nan=False)[1]
+    up = slope > 0
+    top, bottom = np.full(len(rows), np.inf), np.full(len(rows), -np.inf)
+    np.minimum.at(top, group[up], -offsets[up])
+    np.maximum.at(bottom, group[~up], offsets[~up])
+    more_up = 2 * np.bincount(group, up) >= np.bincount(group)
+    counted[rows] = ~(bottom <= top)[group] | (up == more_up[group])
+    return counted
+
+
+def _block_norms(envelope: Matrix, owner: Ints, agents: int) -> Floats:
+    """For each agent, an upper bound on the norm of its rows of a matrix without negative entries."""
+    if len(owner) <= 300:
+        dense = envelope.dense()
+        return np.array([np.linalg.norm(dense[owner == k], 2) if k in owner else 0.0 for k in range(agents)])
+    norms = _sparse_block_norms(envelope.sparse, owner, agents)
+    if envelope.hubs:
+        # ‖L·R‖ ≤ ‖L·D^½‖, where D holds the row sums of RRᵀ.
+        lengths = np.sqrt(envelope.right @ envelope.right.sum(axis=0))
+        norms += _sparse_block_norms(envelope.left @ diagonal(lengths), owner, agents)
+    return norms
+
+
+def _sparse_block_norms(matrix: Sparse, owner: Ints, agents: int) -> Floats:
+    """Collatz-Wielandt bounds for all agents at once: each gets its own copy of the columns that it reads."""
+    keys = np.repeat(owner, row_counts(matrix)) * matrix.shape[1] + matrix.indices
+    copies, columns = np.unique(keys, return_inverse=True)
+    blocks = sp.csr_array((matrix.data, columns, matrix.indptr), (len(owner), len(copies)))
+    x, best = np.ones(len(owner)), np.full(agents, np.inf)
+    for _ in range(min(100, max(6, 10**7 // (matrix.nnz + len(owner))))):
+        image = blocks @ (blocks.T @ x)
+        ratios = np.zeros(agents)
+        np.maximum.at(ratios, owner, image / x)
+        previous, best = best, np.minimum(best, ratios)
+        if np.all(best >= previous * (1 - 1e-12)):
+            break
+        x = np.maximum(image / np.where(ratios > 0, ratios, 1.0)[owner], 1e-100)
+    return np.sqrt(best) * (1 + 1e-12)

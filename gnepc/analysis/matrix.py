@@ -1,0 +1,140 @@
+"""Matrices that are sparse apart from a few sums, such as I + 11ᵀ."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse as sp
+
+from gnepc.algebra.index import check_rows
+from gnepc.runtime.types import Bools, Floats, Ints
+
+Sparse: TypeAlias = Any
+"""A `scipy.sparse.csr_array`."""
+
+
+def diagonal(values: Floats) -> Sparse:
+    return sp.csr_array((values, np.arange(len(values)), np.arange(len(values) + 1)), (len(values),) * 2)
+
+
+def row_counts(matrix: Sparse) -> Ints:
+    return np.diff(matrix.indptr).astype(np.int64)
+
+
+def column_counts(matrix: Sparse) -> Ints:
+    return np.bincount(matrix.indices, minlength=matrix.shape[1])
+
+
+def product_terms(a: Sparse, b: Sparse) -> int:
+    """How many multiplications `a @ b` takes."""
+    return int(column_counts(a) @ row_counts(b))
+
+
+def multiply(a: Sparse, b: Sparse) -> Sparse:
+    """`a @ b`. Raises `TooLarge` rather than fill the memory."""
+    terms, (rows, inner), columns = product_terms(a, b), a.shape, b.shape[1]
+    check_rows(min(terms, rows * columns))
+    if terms > 10**7 and 20 * terms > rows * inner * columns and inner * (rows + columns) < 3 * 10**7:
+        return sp.csr_array(a.toarray() @ b.toarray())
+    check_rows(terms // 50)
+    return a @ b
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """`sparse + left @ right`. Each column of `left` and its row of `right` make up one *hub*."""
+
+    sparse: Sparse
+    left: Sparse
+    right: Sparse
+
+    @staticmethod
+    def of(values: Sparse | Floats) -> Matrix:
+        rows, columns = values.shape
+        return Matrix(sp.csr_array(values), sp.csr_array((rows, 0)), sp.csr_array((0, columns)))
+
+    @staticmethod
+    def product(left: Sparse, right: Sparse) -> Matrix:
+        return Matrix(sp.csr_array((left.shape[0], right.shape[1])), left, right)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return tuple(self.sparse.shape)
+
+    @property
+    def hubs(self) -> int:
+        return int(self.right.shape[0])
+
+    @property
+    def entries(self) -> int:
+        return int(self.sparse.nnz + self.left.nnz + self.right.nnz)
+
+    @property
+    def T(self) -> Matrix:
+        return Matrix(self.sparse.T.tocsr(), self.right.T.tocsr(), self.left.T.tocsr())
+
+    @property
+    def is_finite(self) -> bool:
+        return all(np.isfinite(part.data).all() for part in (self.sparse, self.left, self.right))
+
+    @property
+    def magnitude(self) -> float:
+        """A power of two near the largest entry, by which the matrix divides without rounding."""
+        sparse, left, right = (
+            np.abs(part.data).max(initial=0) for part in (self.sparse, self.left, self.right)
+        )
+        return float(np.ldexp(1.0, np.frexp(max(sparse, left * right))[1]))
+
+    def dense(self) -> Floats:
+        values: Floats = self.sparse.toarray()
+        return values + multiply(self.left, self.right).toarray() if self.hubs else values
+
+    def apply(self, x: Floats) -> Floats:
+        y: Floats = self.sparse @ x
+        return y + self.left @ (self.right @ x) if self.hubs else y
+
+    def __matmul__(self, other: Matrix) -> Matrix:
+        a, b = self.expanded(), other.expanded()
+        if not (a.hubs or b.hubs):
+            return Matrix.product(a.sparse, b.sparse)
+        through = multiply(a.sparse, b.left) + multiply(a.left, multiply(a.right, b.left))
+        left = sp.hstack([a.sparse, through, a.left], format="csr")
+        return Matrix.product(left, sp.vstack([b.sparse, b.right, multiply(a.right, b.sparse)], format="csr"))
+
+    def __add__(self, other: Matrix) -> Matrix:
+        left = sp.hstack([self.left, other.left], format="csr")
+        return Matrix(self.sparse + other.sparse, left, sp.vstack([self.right, other.right], format="csr"))
+
+    def __mul__(self, factor: float) -> Matrix:
+        return Matrix(self.sparse * factor, self.left * factor, self.right)
+
+    def __abs__(self) -> Matrix:
+        """At least the absolute value in every entry; equal to it where no hub is left after `expanded`."""
+        plain = self.expanded()
+        return Matrix(abs(plain.sparse), abs(plain.left), abs(plain.right))
+
+    def rows(self, chosen: Ints | Bools) -> Matrix:
+        return Matrix(self.sparse[chosen], self.left[chosen], self.right)
+
+    def scale_rows(self, factors: Floats) -> Matrix:
+        return Matrix(diagonal(factors) @ self.sparse, diagonal(factors) @ self.left, self.right)
+
+    def expanded(self, growth: float | None = None) -> Matrix:
+        """With the hubs multiplied out that take at most `growth` times the room that way."""
+        if not self.hubs:
+            return self
+        readers, terms = column_counts(self.left), row_counts(self.right)
+        if growth is None:
+            small = self.shape[0] * self.shape[1] <= 10**5
+            growth = np.inf if small else max(8.0, 2e6 / max(self.entries, 1))
+            if np.minimum(readers, terms).max() <= 4 * growth:  # a few large hubs cost more than they save
+                growth *= 4 if readers @ terms < 10**7 else 1
+        light = readers * terms / np.maximum(readers + terms, 1) <= growth
+        if not light.any():
+            return self
+        if light.all():
+            return Matrix.of(self.sparse + multiply(self.left, self.right))
+        added = multiply(self.left[:, light], self.right[light])
+        return Matrix(self.sparse + added, self.left[:, ~light], self.right[~light])

@@ -1,0 +1,86 @@
+"""The step-size bounds and what they promise: the classical theorems 2 to 5, and the sharp bounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import hypot, sqrt
+
+from gnepc.runtime.scales import sharp_step
+
+
+@dataclass(frozen=True)
+class Classical:
+    """The theorems of Yu, van der Schaar and Sayed. Each method gives None where its conditions fail."""
+
+    nu: float
+    delta: float
+    alpha: float
+    pull: float
+    """ρ·δ_p."""
+    t: float
+    """1 − μ_min/μ_max."""
+
+    @property
+    def t_limit(self) -> float:
+        return self.nu / (self.delta + self.pull)
+
+    @property
+    def nu_1(self) -> float:
+        """ν′."""
+        return self.nu - self.t * (self.delta + self.pull)
+
+    @property
+    def nu_2(self) -> float:
+        """ν″."""
+        return self.nu - self.t * self.delta
+
+    def reach(self, noisy: bool = True) -> float:
+        """(δ² + 2α)^½, or δ without noise: what ρδ_p has to exceed for ATP and PTA."""
+        return hypot(self.delta, sqrt(2 * self.alpha) * noisy)
+
+    def step(self, method: str, noisy: bool = True) -> float | None:
+        """The bound on μ_max: Theorem 2 for SG, Theorem 4 for ATP and PTA, or Theorem 3 without noise."""
+        if self.nu_1 <= 0:
+            return None
+        if method == "sg" or not self.pull:
+            root = hypot(self.delta + self.pull, sqrt(2 * self.alpha) * noisy)
+            return 2 * self.nu_1 / root / root
+        if self.pull <= self.reach(noisy):
+            return None
+        # In units of ρδ_p, so that no square overflows.
+        root, nu_1, nu_2 = (value / self.pull for value in (self.reach(noisy), self.nu_1, self.nu_2))
+        D = root * root
+        second = (nu_1 + self.t * (1 - D)) / root / root
+        return min(2 * nu_1 / (D + 1 - 4 * self.t * nu_2), second) / self.pull
+
+    def msd(self, method: str, mu: float, beta: float, size: float) -> float | None:
+        """The bound on limsup E‖w − w∞‖², where `size` is ‖w∞‖."""
+        limit = self.step(method)
+        if limit is None or mu >= limit:
+            return None
+        noise = beta + 2 * self.alpha * size * size
+        if method == "sg" or not self.pull:
+            return mu * noise / (2 * self.nu_1 * (1 - mu / limit))
+        y = 2 * self.t * mu * self.pull + (mu * self.pull) ** 2  # Y − 1
+        x = 2 * mu * self.nu_2 - (mu * self.reach()) ** 2  # 1 − X
+        return (
+            mu * mu * (1 + y if method == "atp" else 1) * noise / gap if (gap := x - y + x * y) > 0 else None
+        )
+
+    def bias(self, method: str, mu: float, force: float) -> float | None:
+        """Theorem 5's bound on ‖w* − w∞‖ to first order in μ, where `force` is ‖F(w*)‖."""
+        if method == "sg" or not self.pull:
+            return 0.0
+        limit = self.step(method, noisy=False)
+        if limit is None or mu >= limit:
+            return None
+        return 2 * mu * force * (self.pull if method == "atp" else self.delta) / self.nu_1
+
+
+def contraction(
+    method: str, nu: float, ell: float, pull: float, smallest: float, largest: float
+) -> float | None:
+    """The factor on the mean squared distance between two runs in each iteration; `pull` is ρ·L_p."""
+    if largest >= sharp_step(method, ell, pull):
+        return None
+    return 1 - smallest * nu * (2 - largest * (ell + pull if method == "sg" else ell))
