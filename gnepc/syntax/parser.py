@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import fields
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -150,7 +151,7 @@ class _Attempt:
 def _too_deep(statement: tree.Node) -> Diagnostic | None:
     level = [statement]
     for _ in range(MAX_DEPTH + 3):  # an agent, its statement and a leaf are no operations
-        values = [getattr(node, field) for node in level for field in node.__match_args__[1:]]
+        values = [getattr(node, field) for node in level for field in _fields(type(node))]
         parts = (part for value in values for part in (value if isinstance(value, tuple) else (value,)))
         level = [part for part in parts if isinstance(part, tree.Node)]
         if not level:
@@ -158,6 +159,11 @@ def _too_deep(statement: tree.Node) -> Diagnostic | None:
     return _depth_error(level[0].span)
 
 
+@cache
+def _fields(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind) if field.name != "span")
+
+
 def _depth_error(span: Span) -> Diagnostic:
-    hint = "flat sums and products may have any length; a long list of cases fits a `param` with a value for each key"
+    hint = "flat sums and products may be long; for many cases, use a `param` with a value for each key"
     return Diagnostic(f"this is nested deeper than the limit of {MAX_DEPTH} levels", span, hint)

@@ -71,6 +71,7 @@ _SPELLINGS = {
 }
 _RELATIONS = ("<=", ">=", "==")
 _CLOSERS = tuple(BRACKETS.values())
+_FROM = 'for example, `from "firms.csv" column "Unit cost"`'
 _SUM = "a sum is written `sum(x[i] for i in Set)`"
 
 
@@ -265,7 +266,7 @@ def _habit(failure: Failure) -> Diagnostic | None:
             "subscripts share one pair of brackets, as in `x[i, j]`"
             + ", and rows need a comma between them" * (keyword == "param")
         )
-    elif text in ("(", "{") and position == 2 and "[" in expected:
+    elif text in ("(", "{") and position == 2 and "[" in expected and "*" not in expected:
         hint = f"indices go in square brackets, as in `{_FORMS[keyword]}`"
     elif "sum" in (
         before.text,
@@ -310,7 +311,7 @@ def _keyword(failure: Failure) -> Diagnostic | None:
     if _SYNONYMS.get(word) in keywords and (leads or len(word) > 3):
         meant = [_SYNONYMS[word]]
     if meant:
-        example = f" As in `{_FORMS[meant[0]]}`" if meant[0] in _FORMS else ""
+        example = f" For example, `{_FORMS[meant[0]]}`" if meant[0] in _FORMS else ""
         return Diagnostic(
             f"unknown keyword {_shown(token)}", token.span, f"did you mean `{meant[0]}`?{example}"
         )
@@ -356,10 +357,12 @@ def _general(failure: Failure) -> Diagnostic:
     if "NUMBER" in expected:
         wanted = ["a value"]
     else:
-        words = {"NAME": "a name", "LABEL": "text in quotes"}
+        words = {"NAME": "a name"}
         # Signs that would only carry a formula on are left out.
         signs = expected - {"[", "(", "+", "-", "*", "/", "%", "^", "**", "..", "if"} or expected
         wanted = [words.get(text, f"`{text}`") for text in sorted(signs)]
+    if "LABEL" in expected and "NUMBER" not in expected:
+        return Diagnostic(f"expected text in quotes, not {_shown(token)}", token.span, _FROM)
     if failure.at_next_statement or token.text == "}":
         last = failure.before
         return Diagnostic(f"expected {_either(wanted)} after {_shown(last)}", last.span, _example(failure))

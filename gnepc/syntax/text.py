@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 import unicodedata
 from pathlib import Path
@@ -45,6 +46,8 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
 }
+# Western text has no four accented letters in a row; 0x91-0x97 and 0xA0 are its quotes, dashes and spaces.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\x90\x98-\x9f\xa1-\xff]{4}")
 _SAVE_AS_TEXT = "save it as plain text or CSV, in UTF-8"
 
 
@@ -60,7 +63,7 @@ def source_of(text: str, path: str) -> Source:
 
 def read_source(path: str | Path, limit: int, cited: Span | None = None) -> Source:
     """Read a text file of at most `limit` bytes. A fault of the whole file is reported at `cited`."""
-    if Path(path).is_dir():
+    if os.path.isdir(path):
         raise error(f"cannot read {path}: it is a folder, not a file", cited)
     try:
         with open(path, "rb") as file:
@@ -83,14 +86,20 @@ def _decode(data: bytes, path: str, cited: Span | None) -> str:
             raise error(f"{path} is {kind}, not a text file", cited, _SAVE_AS_TEXT)
     encoding = _encoding(data)
     if b"\0" in data and "\0" in data.decode(encoding, "replace"):
-        raise error(f"{path} is a binary file, not a text file", cited, _SAVE_AS_TEXT)
+        raise error(f"{path} is not a text file: it holds NUL bytes", cited, _SAVE_AS_TEXT)
+    if encoding == "Windows-1252" and (run := _OTHER_SCRIPT.search(data)):
+        message = "the file is in neither UTF-8 nor Windows-1252, but in another code page"
+        raise error(message, _place(data, run.start(), encoding, path), _SAVE_AS_TEXT)
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as failure:
-        start = len(source_of(data[: failure.start].decode(encoding), path).text)
-        source = source_of(data.decode(encoding, "replace"), path)
         message = f"byte 0x{data[failure.start]:02X} is not valid in {encoding}, which the file seems to use"
-        raise error(message, Span(source, start, start + 1), _SAVE_AS_TEXT) from None
+        raise error(message, _place(data, failure.start, encoding, path), _SAVE_AS_TEXT) from None
+
+
+def _place(data: bytes, byte: int, encoding: str, path: str) -> Span:
+    start = len(source_of(data[:byte].decode(encoding, "replace"), path).text)
+    return Span(source_of(data.decode(encoding, "replace"), path), start, start + 1)
 
 
 def _encoding(data: bytes) -> str:
@@ -106,8 +115,8 @@ def _encoding(data: bytes) -> str:
     if data.isascii():
         return "UTF-8"
     # Windows-1252 text seldom holds a valid UTF-8 sequence, and a mixture must not pass as either.
-    return (
-        "UTF-8"
-        if re.search(r"[^\x00-\x7f\udc80-\udcff]", data.decode("utf-8", "surrogateescape"))
-        else "Windows-1252"
+    text = data.decode("utf-8", "surrogateescape")
+    valid, invalid = (
+        len(re.findall(kind, text)) for kind in (r"[^\x00-\x7f\udc80-\udcff]", r"[\udc80-\udcff]")
     )
+    return "UTF-8" if 4 * valid >= invalid else "Windows-1252"

@@ -1,4 +1,4 @@
-"""Cut a source into tokens. It never fails: text that is no part of the language becomes a `STRAY`."""
+"""Cut a source into tokens. Text that is no part of the language becomes a `STRAY`."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gnepc.diagnostics import Source, Span
+from gnepc.diagnostics import Source, Span, error
 from gnepc.syntax.text import DASHES, DOUBLE_QUOTES, INVISIBLE, SINGLE_QUOTES, plain
+
+MAX_TOKENS = 1_000_000
 
 END = "$END"
 RESERVED = frozenset(["for", "in", "if", "else", "and", "or", "not"])
@@ -75,6 +77,9 @@ def tokenize(source: Source, terminals: Mapping[str, str]) -> list[Token]:
         elif kind == "NAME":
             kind = terminals.get(text, kind)
         tokens.append(Token(kind, text, Span(source, *match.span())))
+        if len(tokens) > MAX_TOKENS:
+            message = f"the file has more than the limit of {MAX_TOKENS:,} names, numbers and signs"
+            raise error(message, tokens[-1].span, "move the data to a CSV file, and read it with `from`")
     end = tokens[-1].span.end if tokens else 0
     return [*tokens, Token(END, "", Span(source, end, end))]
 
@@ -96,7 +101,7 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 def starts_statement(tokens: list[Token], at: int) -> bool:
-    """A guess, for use after an error: keywords can be names too, so it goes by what stands around the word."""
+    """A guess for use after an error. Keywords can be names too, so it goes by the tokens around."""
     token = tokens[at]
     if token.text not in KEYWORDS:
         return False
