@@ -1,0 +1,217 @@
+"""The stage in order: declarations, agents, constraints, settings, neighbourhoods."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from gnepc.algebra.arrays import Param, Random, Variable, forget
+from gnepc.algebra.index import Space
+from gnepc.diagnostics import Span, error
+from gnepc.model import network, settings
+from gnepc.model.agents import check_members, declare_action, declare_family, members
+from gnepc.model.constraints import declare_constraint
+from gnepc.model.context import Context, Symbol, counted, limited
+from gnepc.model.declarations import Declarations
+from gnepc.model.game import Action, Family, Model, Options, Penalty
+from gnepc.model.reads import Reads, unread
+from gnepc.model.scope import Scope
+from gnepc.model.sharing import Written, share_alike
+from gnepc.runtime.types import Ints
+from gnepc.syntax import tree
+
+Blocks = dict[tree.AgentDecl, tuple[Scope, int]]
+"""The rows of each agent block, and the number of its first agent."""
+
+
+def build_model(file: tree.File, overrides: Mapping[str, Any] | None = None) -> Model:
+    """`overrides` replaces parameters' declared values: by a number, a nested list, or a dict by key."""
+    forget()
+    context = Context(file.source)
+    declarations = Declarations(file, context, overrides or {})
+    declarations.resolve()
+    blocks: Blocks = {}
+    agents = 0
+    for agent in context.locals:
+        context.attempt(agent.name.span, check_members, agent)
+        if scope := declarations.families.get(agent):
+            blocks[agent] = scope, agents
+            agents += scope.size
+    actions = _actions(declarations, blocks)
+    families = {
+        agent: context.attempt(agent.name.span, declare_family, agent, *block)
+        for agent, block in blocks.items()
+    }
+    reads = Reads(agents, _owners(declarations, blocks))
+    written = _constraints(file, context, blocks, families, reads)
+    neighbours = _neighbours(context, declarations, blocks)
+    name, options, penalties = _settings(file, context)
+    if not context.errors and not actions:
+        hint = "add one, as in: agent a { action x  minimize (x - 1)^2 }"
+        message, hint = (
+            ("the game has no actions", "their sets are empty") if blocks else ("the game has no agent", hint)
+        )
+        context.report(
+            error(message, next(iter(blocks)).name.span if blocks else Span(file.source, 0, 0), hint)
+        )
+    context.stop_on_errors()
+
+    players = [family for family in families.values() if family and family.space.size]
+    with limited(players[0].span):
+        constraints = share_alike(written, reads)
+        if neighbours is None:
+            graph = network.inferred(players, constraints, reads)
+        else:
+            graph = network.declared(neighbours, players, constraints, reads, context)
+    context.stop_on_errors()
+    _warn_of_unread(actions, players, context)
+    arrays = [task.array for task in declarations.done if isinstance(task, Symbol)]
+    return Model(
+        name=name,
+        source=file.source,
+        labels=tuple(context.labels),
+        sets=_sets(context),
+        params=tuple(array for array in arrays if isinstance(array, Param)),
+        fixed=context.fixed,
+        randoms=tuple(s.array for s in context.symbols.values() if isinstance(s.array, Random)),
+        families=tuple(players),
+        actions=tuple(actions),
+        constraints=tuple(constraints),
+        inequality_penalty=penalties.get("inequality"),
+        equality_penalty=penalties.get("equality"),
+        options=options,
+        network=graph,
+        warnings=tuple(context.warnings),
+    )
+
+
+def _placed(declarations: Declarations, blocks: Blocks) -> Iterable[tuple[Symbol, Variable, int]]:
+    """Each action that has its place in w, in that order, with its block's first agent."""
+    for symbol in declarations.context.symbols.values():
+        if symbol.agent and isinstance(symbol.array, Variable):
+            yield symbol, symbol.array, blocks[symbol.agent][1]
+
+
+def _owners(declarations: Declarations, blocks: Blocks) -> dict[Variable, Ints]:
+    return {
+        variable: declarations.actions[symbol].parent.rows + first
+        for symbol, variable, first in _placed(declarations, blocks)
+    }
+
+
+def _actions(declarations: Declarations, blocks: Blocks) -> list[Action]:
+    found = (
+        declarations.context.attempt(
+            symbol.node.name.span, declare_action, symbol.node, variable, declarations.actions[symbol], first
+        )
+        for symbol, variable, first in _placed(declarations, blocks)
+    )
+    return [action for action in found if action and action.variable.size]
+
+
+def _first_of_each(context: Context, named: Iterable[tuple[str, Any]]) -> list[Any]:
+    """The statements that repeat no earlier one's description, such as "the option rho"."""
+    first: dict[str, Any] = {}
+    for what, node in named:
+        if first.setdefault(what, node) is not node:
+            cited = getattr(node, "name", node).span
+            context.report(error(f"{what} is already given, on line {first[what].span.line}", cited))
+    return list(first.values())
+
+
+def _constraints(
+    file: tree.File,
+    context: Context,
+    blocks: Blocks,
+    families: Mapping[tree.AgentDecl, Family | None],
+    reads: Reads,
+) -> list[Written]:
+    def distinct(nodes: Iterable[object]) -> list[tree.ConstraintDecl]:
+        found = (node for node in nodes if isinstance(node, tree.ConstraintDecl))
+        return _first_of_each(context, ((f"the constraint {node.name.id}", node) for node in found))
+
+    written: list[Written] = []
+    shared = set(distinct(file.statements))
+    for statement in file.statements:
+        if isinstance(statement, tree.ConstraintDecl) and statement in shared:
+            scope = Scope(context, Space(1), statement)
+            found = context.attempt(statement.name.span, declare_constraint, statement, scope, None, reads)
+            written += [(constraint, None) for constraint in found or ()]
+        elif isinstance(statement, tree.AgentDecl) and statement in blocks:
+            for node in distinct(statement.members):
+                found = context.attempt(node.name.span, declare_constraint, node, *blocks[statement], reads)
+                written += [(constraint, families[statement]) for constraint in found or ()]
+    return written
+
+
+def _neighbours(context: Context, declarations: Declarations, blocks: Blocks) -> list[network.Edges] | None:
+    """The declared edges, or None where no agent declares any."""
+    statements = [(agent, found) for agent in blocks for found in members(agent, tree.Neighbors)]
+    named = {name: blocks.get(agent) for name, agent in declarations.agents.items()}
+    edges = (
+        context.attempt(entry.span, network.declared_edges, entry, *blocks[agent], named)
+        for agent, statement in statements
+        for entry in statement.entries
+    )
+    return [found for found in edges if found] if statements else None
+
+
+def _settings(file: tree.File, context: Context) -> tuple[str, Options, dict[str, Penalty | None]]:
+    described: list[tuple[str, tree.Node]] = []
+    for statement in file.statements:
+        match statement:
+            case tree.GameName():
+                described.append(("the game's name", statement))
+            case tree.OptionDecl():
+                described.append((f"the option {statement.name.id}", statement))
+            case tree.PenaltyDecl():
+                described.append((f"the {statement.kind} penalty", statement))
+    name = PurePath(file.source.path).stem
+    options: dict[str, Any] = {}
+    penalties: dict[str, Penalty | None] = {}
+    for node in _first_of_each(context, described):
+        scope = Scope(context, Space(1), node)
+        if isinstance(node, tree.GameName):
+            name = node.name.id
+        elif isinstance(node, tree.PenaltyDecl):
+            penalties[node.kind] = context.attempt(node.span, settings.declare_penalty, node, scope)
+        elif (value := context.attempt(node.span, settings.option_value, node, scope)) is not None:
+            options[node.name.id] = value
+    return name, Options(**options), penalties
+
+
+def _sets(context: Context) -> dict[str, Space]:
+    spaces = {}
+    for name, symbol in context.symbols.items():
+        if (found := symbol.members) is not None:
+            keys = tuple(Scope(context, Space(1), symbol.node).fresh(len(found.columns)))
+            pattern = keys[0] if len(keys) == 1 else f"({', '.join(keys)})"
+            columns = dict(zip(keys, found.columns, strict=True))
+            spaces[name] = Space(found.size, columns, keys, (f"{pattern} in {name}",), name)
+    return spaces
+
+
+def _warn_of_unread(actions: Sequence[Action], families: Sequence[Family], context: Context) -> None:
+    idle = {action.variable: rows for action, rows in unread(actions, [family.loss for family in families])}
+    owners = {family.offset: family for family in families}
+    for action in actions:
+        variable = action.variable
+        hint = "only bounds and constraints move it, so the equilibrium may not be unique"
+        if variable in idle:
+            rows = idle[variable]
+            what = (
+                variable.name
+                if len(rows) == variable.size
+                else context.name_at(variable.name, variable.space, rows[0])
+            )
+            more = f" or {counted(len(rows) - 1, 'other element')}" if 1 < len(rows) < variable.size else ""
+            context.warn(f"no cost reads the action {what}{more}", action.span, hint)
+        else:
+            family = owners[max(first for first in owners if first <= action.owner[0])]
+            if variable not in family.loss.leaves:
+                context.warn(
+                    f"the cost of {family.name} does not read its own action {variable.name}",
+                    action.span,
+                    hint,
+                )

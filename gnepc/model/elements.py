@@ -1,0 +1,197 @@
+"""Values that are needed while compiling: subscripts, set elements and conditions.
+
+They are computed in plain floating point, in the written order, so that `k / 10 == 0.3` holds for k = 3.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnepc.algebra.arrays import Random, leaves
+from gnepc.algebra.index import Index
+from gnepc.diagnostics import error
+from gnepc.model import expressions, limits, sets
+from gnepc.model.context import brief
+from gnepc.model.mentions import parts_of
+from gnepc.model.relations import Columns
+from gnepc.model.scope import Scope
+from gnepc.runtime.names import FIRST_LABEL
+from gnepc.runtime.types import Bools, Floats, Ints
+from gnepc.syntax import tree
+
+Values = NDArray[Any]
+"""Element codes (int64) or numbers (float64)."""
+
+ARITHMETIC: dict[str, Callable[..., Floats]] = {"*": np.multiply, "/": np.divide, "%": np.mod}
+COMPARISONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
+def needed_for(scope: Scope, what: str) -> Scope:
+    """The scope in which to work out `what`, as in "a subscript". The outermost purpose is kept."""
+    return scope if scope.reason else replace(scope, constant=what, reason=f"it is used in {what}")
+
+
+def literal(node: tree.Expr, scope: Scope) -> int | None:
+    """The code of a written integer or label."""
+    match node:
+        case tree.Number(value=int(value)) if value < FIRST_LABEL:
+            return value
+        case tree.Label():
+            return scope.context.code(node.value)
+    return None
+
+
+def values(node: tree.Expr, scope: Scope) -> Values:
+    """One value for each row. Parameters that are read become fixed, for `scope.reason` if there is one."""
+    if (code := literal(node, scope)) is not None:
+        return np.full(scope.size, code)
+    match node:
+        case tree.Name() if scope.binds(node):
+            return scope.space.columns[node.id]
+        case tree.Negate():
+            return -numbers(node.operand, scope)
+        case tree.Sum():
+            result = np.zeros(scope.size)
+            for sign, term in zip(node.signs, node.terms, strict=True):
+                result += sign * numbers(term, scope)
+            return result
+        case tree.Product():
+            result = np.ones(scope.size)
+            for symbol, factor in zip(node.operators, node.factors, strict=True):
+                result = ARITHMETIC[symbol](result, numbers(factor, scope))
+            return result
+        case tree.Conditional():
+            return _chosen(node, scope)
+    expr = expressions.expression(node, scope)
+    if found := sorted(leaves(expr), key=lambda leaf: leaf.name):
+        kind = "random symbol" if isinstance(found[0], Random) else "action"
+        if scope.argument and not isinstance(found[0], Random):
+            hint = f"write a piecewise penalty with max, min and abs, as in max({scope.argument}, 0)^2"
+            raise error(f"{scope.constant} cannot depend on {scope.argument}", node.span, hint)
+        raise error(f"{scope.constant} cannot depend on the {kind} {found[0].name}", node.span)
+    if scope.reason:
+        scope.context.fix(expr, scope.reason)
+    return scope.context.constant(expr, scope.size)
+
+
+def _chosen(node: tree.Conditional, scope: Scope) -> Values:
+    branches = [(part, rows, values(part, inner)) for part, rows, inner in split(node, scope)]
+    if any(_has_labels(found) for _, _, found in branches):
+        result = np.zeros(scope.size, np.int64)
+        for part, rows, inner in split(node, scope):
+            result[rows.rows] = codes(part, inner)
+        return result
+    mixed = np.zeros(scope.size)
+    for _, rows, found in branches:
+        mixed[rows.rows] = found
+    return mixed
+
+
+def split(node: tree.Conditional, scope: Scope) -> list[tuple[tree.Expr, Index, Scope]]:
+    """Each branch, with the rows on which it is taken."""
+    taken = holds(node.condition, scope)
+    text = sets.clause(node.condition)
+    branches = []
+    for part, chosen, clause in ((node.then, taken, text), (node.otherwise, ~taken, f"not ({text})")):
+        rows = Index(np.flatnonzero(chosen), scope.size)
+        branches.append((part, rows, scope.where(rows, f"if {clause}")))
+    return branches
+
+
+def _has_labels(found: Values) -> bool:
+    return found.dtype.kind == "i" and bool(found.max(initial=0) >= FIRST_LABEL)
+
+
+def as_numbers(found: Values, node: tree.Expr, scope: Scope) -> Floats:
+    if _has_labels(found):
+        label = scope.context.written([found], int(found.argmax()))
+        what = (
+            f"the label {label}"
+            if isinstance(node, tree.Label)
+            else f"{brief(node)} is the label {label}, which"
+        )
+        hint = "labels can be subscripts, and can be compared with == and !="
+        raise error(f"{what} is not a number", node.span, hint)
+    return _defined(found.astype(np.float64, copy=False), node, scope)
+
+
+def _defined(found: Values, node: tree.Expr, scope: Scope) -> Values:
+    if found.dtype.kind == "f" and len(bad := np.flatnonzero(np.isnan(found))):
+        raise error(f"{brief(node)} is undefined{scope.at(bad[0], node)}", node.span)
+    return found
+
+
+def numbers(node: tree.Expr, scope: Scope) -> Floats:
+    return as_numbers(values(node, scope), node, scope)
+
+
+def codes(node: tree.Expr, scope: Scope) -> Ints:
+    """Set elements: labels or whole numbers."""
+    found = values(node, scope)
+    if found.dtype.kind == "i":
+        return found
+    whole = np.rint(found)
+    # The slack forgives the rounding in a parameter such as 0.1 * 30.
+    good = (np.abs(found - whole) <= 1e-15 * np.abs(whole)) & (np.abs(whole) < limits.INTEGER)
+    if len(bad := np.flatnonzero(~good)):
+        value = float(_defined(found, node, scope)[bad[0]])
+        what = "a whole number" if abs(value) < limits.INTEGER else f"below the limit of {limits.INTEGER:,}"
+        stated = "" if isinstance(node, tree.Number) else f" is {value!r}{scope.at(bad[0], node)}, which"
+        raise error(f"{brief(node)}{stated} is not {what}", node.span)
+    return whole.astype(np.int64)
+
+
+def tuples(node: tree.Expr, scope: Scope) -> Columns:
+    return tuple(codes(part, scope) for part in parts_of(node))
+
+
+def holds(node: tree.Expr, scope: Scope) -> Bools:
+    """Where a condition holds. `and` and `or` look at a part only on the rows that are still open."""
+    scope = needed_for(scope, "a condition")
+    match node:
+        case tree.Not():
+            return ~holds(node.operand, scope)
+        case tree.Logic():
+            decisive = node.operator == "or"
+            result = np.full(scope.size, not decisive)
+            for operand in node.operands:
+                rows = Index(np.flatnonzero(result != decisive), scope.size)
+                result[rows.rows] = holds(operand, scope.on(scope.space.select(rows)))
+            return result
+        case tree.Compare():
+            result = np.ones(scope.size, bool)
+            for left, symbol, right in zip(node.operands, node.operators, node.operands[1:], strict=False):
+                result &= _compare(left, symbol, right, scope)
+            return result
+    values(node, scope)
+    raise error(f"{brief(node)} is not a condition", node.span, f"compare it, as in {brief(node, 30)} != 0")
+
+
+def _compare(left: tree.Expr, symbol: str, right: tree.Expr, scope: Scope) -> Bools:
+    if symbol in ("in", "not in"):
+        return sets.contains(right, tuples(left, scope), scope, left) == (symbol == "in")
+    if symbol not in ("==", "!="):
+        return COMPARISONS[symbol](numbers(left, scope), numbers(right, scope))
+    if len(parts_of(left)) != len(parts_of(right)):
+        raise error(f"{brief(left)} and {brief(right)} have different lengths", right.span)
+    equal = np.ones(scope.size, bool)
+    for pair in zip(parts_of(left), parts_of(right), strict=True):
+        a, b = (_defined(values(part, scope), part, scope) for part in pair)
+        same = a == b
+        if a.dtype != b.dtype:
+            same &= (a if a.dtype.kind == "i" else b) < FIRST_LABEL
+        equal &= same
+    return equal == (symbol == "==")

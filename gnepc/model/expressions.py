@@ -1,0 +1,272 @@
+"""From a written formula to an expression on the rows of a scope."""
+
+from __future__ import annotations
+
+import math
+from functools import reduce
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from gnepc.algebra.arrays import is_random, leaves
+from gnepc.algebra.build import define, number, read, table, total
+from gnepc.algebra.functions import FUNCTIONS, power
+from gnepc.algebra.index import Index
+from gnepc.algebra.means import Means, NoMean
+from gnepc.diagnostics import GnepError, error
+from gnepc.model import elements, limits, reductions, sets, stable
+from gnepc.model.context import Symbol, brief, counted, did_you_mean, each, limited
+from gnepc.model.game import PENALTY_ARGUMENT
+from gnepc.model.mentions import parts_of
+from gnepc.model.relations import Columns, Relation
+from gnepc.model.scope import BUILT_IN_FUNCTIONS, CONSTANTS, Scope
+from gnepc.syntax import tree
+
+
+def expression(node: tree.Expr, scope: Scope) -> Expr:
+    match node:
+        case tree.Number():
+            return number(_float(node))
+        case tree.Name():
+            return _name(node, scope)
+        case tree.Subscript():
+            return _mean(node, scope) if is_mean(node, scope) else _read(node.name, node.indices, node, scope)
+        case tree.Negate():
+            return -expression(node.operand, scope)
+        case tree.Sum():
+            return _sum(node, scope)
+        case tree.Product():
+            return _product(node, scope)
+        case tree.Power():
+            return _power(node, scope)
+        case tree.Call():
+            return _call(node, scope)
+        case tree.Reduction():
+            _built_in(node.name, scope)
+            with limited(node.span):
+                return reductions.reduction(node, scope)
+        case tree.Conditional():
+            branches = elements.split(node, scope)
+            parts = each(lambda branch: expression(branch[0], branch[2]), branches)
+            return sympy.Add(
+                *(
+                    total(part, inner.space, rows, scope.space, "case")
+                    for part, (_, rows, inner) in zip(parts, branches, strict=True)
+                )
+            )
+    raise _no_number(node)
+
+
+def _float(node: tree.Number) -> float:
+    try:
+        return float(node.value)
+    except OverflowError:
+        raise error("this number is too large", node.span) from None
+
+
+def _no_number(node: tree.Expr) -> GnepError:
+    what, hint = "a set", "use card(…) for its size, or sum(… for i in …) to run over it"
+    match node:
+        case tree.Label():
+            what, hint = "a label", "labels can be subscripts, and can be compared with == and !="
+        case tree.Compare() | tree.Logic() | tree.Not():
+            what, hint = "a condition", "write (1 if condition else 0)"
+        case tree.Tuple():
+            what, hint = "a tuple", "decimals are written with a point, as in 1.5"
+        case tree.ListLiteral() | tree.MappingLiteral():
+            what, hint = "a table of values", "declare it as a parameter, as in param c[K] = [1, 2, 3]"
+    return error(f"{brief(node)} is {what}, where a number is needed", node.span, hint)
+
+
+def _name(node: tree.Name, scope: Scope) -> Expr:
+    if scope.binds(node):
+        return table(node.id, scope.space, elements.as_numbers(scope.space.columns[node.id], node, scope))
+    if node.id == scope.argument:
+        return read(PENALTY_ARGUMENT, Index.broadcast(scope.size))
+    if node.id in CONSTANTS and not scope.declares(node.id):
+        return number(CONSTANTS[node.id])
+    return _read(node, (), node, scope)
+
+
+def _read(name: tree.Name, indices: tuple[tree.Expr, ...], node: tree.Expr, scope: Scope) -> Expr:
+    hidden = "your own E hides the expectation E[…]; rename it" if name.id == "E" and indices else ""
+    if scope.binds(name) or name.id == scope.argument:
+        raise error(f"{name.id} takes no subscripts", node.span, hidden)
+    if name.id in BUILT_IN_FUNCTIONS and not scope.declares(name.id):
+        raise error(f"{name.id} is a function", name.span, f"write {name.id}(…), with round brackets")
+    symbol = scope.resolve(name)
+    if symbol.array is None:
+        hint = hidden or f"use card({name.id}) for its size, or sum(… for i in {name.id}) to run over it"
+        raise error(f"{name.id} is a set, where a number is needed", name.span, hint)
+    indices = tuple(part for index in indices for part in parts_of(index))
+    if len(indices) != (wanted := len(symbol.array.space.keys) - len(symbol.implied)):
+        message = f"{name.id} takes {counted(wanted, 'subscript')}, but has {len(indices) or 'none'} here"
+        raise error(message, node.span, hidden or _declared_as(symbol))
+    keys = (*(scope.space.columns[key] for key in symbol.implied), *subscripts(indices, scope))
+    return read(symbol.array, locate(name.id, symbol.domain, keys, node, scope, _declared_as(symbol)))
+
+
+def _declared_as(symbol: Symbol) -> str:
+    over = getattr(symbol.node, "over", None)
+    return f"it is declared as {symbol.name}" + (f"[{brief(over).strip('[]')}]" if over else ", without any")
+
+
+def subscripts(indices: tuple[tree.Expr, ...], scope: Scope) -> Columns:
+    inner = elements.needed_for(scope, "a subscript")
+    columns = each(lambda index: elements.codes(index, inner), indices)
+    for index, codes in zip(indices, columns, strict=True):
+        if not scope.binds(index) and not isinstance(index, tree.Number | tree.Label):
+            scope.space.subscripts[sets.clause(index)] = codes
+    return tuple(columns)
+
+
+def locate(name: str, domain: Relation, keys: Columns, node: tree.Node, scope: Scope, hint: str) -> Index:
+    """The rows of an array that hold the elements `keys`."""
+    rows = domain.find(keys, scope.size)
+    if len(missing := np.flatnonzero(rows < 0)):
+        context, row = scope.context, missing[0]
+        for element, codes, known in zip(context.elements(keys, row), keys, domain.columns, strict=True):
+            if isinstance(element, str) and codes[row] not in known:
+                labels = (context.written([known], place) for place in range(min(len(known), 1000)))
+                hint = did_you_mean(f'"{element}"', labels) or hint
+        place = scope.at(row, node)
+        asked = f", which {brief(node)} reads{place}" if place else ""
+        raise error(f"there is no {context.element(name, keys, row)}{asked}", node.span, hint)
+    return Index(rows, domain.size)
+
+
+def is_mean(node: tree.Expr, scope: Scope) -> bool:
+    return isinstance(node, tree.Subscript) and node.name.id == "E" and not scope.declares("E")
+
+
+def inside_mean(node: tree.Subscript) -> tree.Expr:
+    if len(node.indices) != 1:
+        raise error("E[…] takes one expression", node.span)
+    return node.indices[0]
+
+
+def _mean(node: tree.Subscript, scope: Scope) -> Expr:
+    expr = expression(inside_mean(node), scope)
+    if not is_random(expr):
+        return expr
+    try:
+        with limited(node.span):
+            return Means().of(expr, scope.space, closed_form=True)
+    except NoMean as reason:
+        hint = "only an E[…] around a whole objective can do without a closed form"
+        raise error(f"cannot work out this mean: {reason}", node.span, hint) from None
+
+
+def checked(expr: Expr, node: tree.Expr, scope: Scope, *operands: Expr) -> Expr:
+    """Refuse a constant that is undefined, or that is infinite although its operands are finite."""
+    if (expr.is_Number and math.isfinite(expr)) or leaves(expr):
+        return expr
+    values = scope.context.constant(expr, scope.size)
+    if np.isfinite(values).all():
+        return expr if scope.size else sympy.S.One
+    inputs = [scope.context.constant(part, scope.size) for part in operands if not leaves(part)]
+    overflowed = np.isinf(values) & np.isfinite(inputs).all(axis=0)
+    if len(bad := np.flatnonzero(np.isnan(values) | overflowed)):
+        zero = any(given[bad[0]] == 0 for given in inputs)
+        what = "too large for floating point" if overflowed[bad[0]] and not zero else "undefined"
+        raise error(f"{brief(node)} is {what}{scope.at(bad[0], node)}", node.span)
+    return expr
+
+
+def _sum(node: tree.Sum, scope: Scope) -> Expr:
+    parts = each(lambda term: expression(term, scope), node.terms)
+    terms = [part if sign > 0 else -part for sign, part in zip(node.signs, parts, strict=True)]
+    constant = reduce(float.__add__, (float(term) for term in terms if term.is_Number), 0.0)
+    rest = [term for term in terms if not term.is_Number]
+    return checked(sympy.Add(number(constant), *rest), node, scope, *parts)
+
+
+def _product(node: tree.Product, scope: Scope) -> Expr:
+    done = max((place + 1 for place, symbol in enumerate(node.operators) if symbol == "%"), default=0)
+    factors: list[Expr] = []
+    if done:
+        span = node.span if done == len(node.factors) else node.factors[0].span
+        span = type(span)(span.source, span.start, max(span.end, node.factors[done - 1].span.end))
+        head = tree.Product(span, node.factors[:done], node.operators[:done])
+        values = elements.numbers(head, elements.needed_for(scope, "a remainder (%)"))
+        factors.append(table(f"({sets.clause(head)})", scope.space, values))
+    parts = each(lambda factor: expression(factor, scope), node.factors[done:])
+    coefficient = np.float64(1)
+    for symbol, factor, part in zip(node.operators[done:], node.factors[done:], parts, strict=True):
+        constant = symbol == "/" and not leaves(part)
+        if constant and len(zero := np.flatnonzero(scope.context.constant(part, scope.size) == 0)):
+            place = scope.at(zero[0], factor)
+            raise error("division by zero" + (place and f": {brief(factor)} is 0{place}"), factor.span)
+        if part.is_Number:
+            coefficient = elements.ARITHMETIC[symbol](coefficient, float(part))
+        else:
+            factors.append(part if symbol == "*" else power(part, sympy.S.NegativeOne))
+    if not scope.size:
+        coefficient = np.float64(1)
+    if not np.isfinite(coefficient) and any(map(leaves, factors)):
+        raise error(f"{brief(node)} has a factor that is not finite", node.span)
+    return checked(stable.product(number(coefficient), factors), node, scope, *parts)
+
+
+def _power(node: tree.Power, scope: Scope) -> Expr:
+    base, exponent = each(lambda part: expression(part, scope), (node.base, node.exponent))
+    if not scope.size:
+        return base + exponent
+    if leaves(base) and not leaves(exponent):
+        values = scope.context.constant(exponent, scope.size)
+        if not (largest := np.abs(values).max()) <= limits.EXPONENT:
+            message = f"the exponent {largest:g} is beyond the limit of {limits.EXPONENT}"
+            raise error(message, node.exponent.span)
+        if is_random(base) and (values == np.rint(values[0])).all():
+            scope.context.fix(exponent, "it is the exponent of a random quantity")
+            exponent = number(values[0])
+    elif leaves(exponent) and not leaves(base):
+        if len(bad := np.flatnonzero(~(scope.context.constant(base, scope.size) > 0))):
+            place = scope.at(bad[0], node.base)
+            raise error(f"the base of a varying exponent must be positive, and is not{place}", node.base.span)
+    elif base.args and exponent.is_Number and abs(exponent) > limits.EXPONENT:
+        # Raised on its own, the base's coefficient could overflow where the whole does not.
+        base = read(define("base", scope.space, base))
+    return checked(power(base, exponent), node, scope, base, exponent)
+
+
+def _built_in(name: tree.Name, scope: Scope) -> None:
+    """Refuse a call of anything but a built-in function."""
+    if scope.declares(name.id):
+        symbol = None if scope.binds(name) else scope.symbol(name.id)
+        hint = f"to multiply, write {name.id} * (…)"
+        if name.id in BUILT_IN_FUNCTIONS:
+            hint = f"your own {name.id} hides the built-in one; rename it"
+        elif symbol and getattr(symbol.node, "over", None):
+            hint = f"subscripts take square brackets: {name.id}[…]"
+        raise error(f"{name.id} is not a function", name.span, hint)
+    if name.id == "E":
+        raise error("an expectation takes square brackets", name.span, "write E[…]")
+    if name.id not in BUILT_IN_FUNCTIONS:
+        raise scope.unknown(name, "function")
+
+
+def _call(node: tree.Call, scope: Scope) -> Expr:
+    _built_in(node.name, scope)
+    name, count = node.name.id, len(node.arguments)
+    if name == "sum":
+        raise error("sum needs an index list", node.span, "write sum(x[i] for i in S)")
+    if name in ("min", "max") and count < 2:
+        message = f"{name} needs two or more arguments, or an index list"
+        raise error(message, node.span, f"write {name}(a, b) or {name}(x[i] for i in S)")
+    if name not in ("min", "max") and count != 1:
+        raise error(f"{name} takes one argument, but has {count or 'none'} here", node.span)
+    if name == "card":
+        counts = sets.members(node.arguments[0], scope).counts(scope.size)
+        return table(sets.clause(node), scope.space, counts.astype(np.float64))
+    arguments = each(lambda argument: expression(argument, scope), node.arguments)
+    if name == "sqrt":
+        expr = power(arguments[0], sympy.S.Half)
+    elif name == "log":
+        expr = stable.logarithm(arguments[0])
+    elif count > 1:
+        expr = stable.balanced(FUNCTIONS[name], arguments)
+    else:
+        expr = FUNCTIONS[name](arguments[0])
+    return checked(expr, node, scope, *arguments)

@@ -1,0 +1,31 @@
+"""The stated limits on a game. docs/language.md lists them."""
+
+from __future__ import annotations
+
+from gnepc.algebra.index import TooLarge
+
+ROWS = 10_000_000
+"""Elements of one set, or index tuples of one index list."""
+CELLS = 60_000_000
+"""Index values in all of a game's sets and index lists together."""
+INTEGER = 2**53
+"""Computed subscripts and the ends of ranges stay below this, where floats are still exact."""
+EXPONENT = 100
+"""The size of a constant exponent on an action or a random symbol."""
+DEGREE = 100
+"""The degree of an expression in actions and random symbols; a function has that of its arguments."""
+DEPTH = 100
+"""Sums and named expressions, each inside the next."""
+ERRORS = 20
+"""Errors reported in one run."""
+
+# Not limits: the sizes from which the model looks for a cheaper way to the same result.
+JOIN_FROM = 4096
+"""Pairs in a product, from which conditions are applied as joins."""
+SEPARATE_FROM = 100_000
+"""Terms in a sum, from which it is split into totals that its rows share."""
+
+
+def check_rows(rows: int) -> None:
+    if rows > ROWS:
+        raise TooLarge(f"a table of {rows:,} rows, and the limit is {ROWS:,}")

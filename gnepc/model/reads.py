@@ -1,0 +1,111 @@
+"""Which agents' actions each row of an array reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from gnepc.algebra.arrays import Array, Formula, Variable, atoms, walk
+from gnepc.algebra.index import TooLarge
+from gnepc.model import limits
+from gnepc.model.game import Action
+from gnepc.model.relations import distinct_pairs, ragged
+from gnepc.runtime.types import Ints
+
+NOBODY = -1
+
+
+class Reads:
+    """Each row has one node: NOBODY, an agent, or a hub that leads on to two or more earlier nodes."""
+
+    def __init__(self, agents: int, owners: Mapping[Variable, Ints]) -> None:
+        self.agents = self.count = agents
+        self._nodes: dict[Array, Ints | None] = dict(owners.items())
+        self._tails: list[Ints] = [np.zeros(0, np.int64)]
+        self._heads: list[Ints] = [np.zeros(0, np.int64)]
+
+    def of(self, array: Array) -> Ints:
+        for below in walk([array]):
+            if below not in self._nodes:
+                self._nodes[below] = self._formula(below) if isinstance(below, Formula) else None
+        nodes = self._nodes[array]
+        return np.full(array.size, NOBODY) if nodes is None else nodes
+
+    def _formula(self, array: Formula) -> Ints | None:
+        parts: list[Ints] = []
+        for atom in atoms(array.body):
+            if (below := self._nodes[atom.array]) is not None:
+                part = below[atom.index.rows]
+                if not any(np.array_equal(part, known) for known in parts[-4:]):
+                    parts.append(part)
+        if not parts:
+            return None
+        if len(parts) == 1 and not array.is_sum:
+            return parts[0]
+        rows, heads = np.tile(array.into.rows, len(parts)), np.concatenate(parts)
+        rows, heads = distinct_pairs(rows[heads != NOBODY], heads[heads != NOBODY])
+        nodes = np.full(array.size, NOBODY)
+        nodes[rows] = heads
+        several = np.bincount(rows, minlength=array.size) > 1
+        nodes[several] = self.count + np.arange(hubs := int(several.sum()))
+        self.count += hubs
+        self._tails.append(nodes[rows[several[rows]]])
+        self._heads.append(heads[several[rows]])
+        return nodes
+
+    def edges(self) -> tuple[Ints, Ints]:
+        """From each hub to its nodes, sorted by hub."""
+        if len(self._tails) > 1:
+            self._tails, self._heads = [np.concatenate(self._tails)], [np.concatenate(self._heads)]
+        return self._tails[0], self._heads[0]
+
+    def step(self, hubs: Ints) -> tuple[Ints, Ints]:
+        """Each position in `hubs`, with each node that its hub leads to directly."""
+        tails, heads = self.edges()
+        first = np.searchsorted(tails, hubs, "left")
+        counts = np.searchsorted(tails, hubs, "right") - first
+        limits.check_rows(int(counts.sum()))
+        positions, places = ragged(counts)
+        return positions, heads[first[positions] + places]
+
+    def reach(self, nodes: Ints) -> tuple[Ints, Ints]:
+        """Each position in `nodes` with each agent that it leads to, sorted."""
+        rows = np.flatnonzero(nodes != NOBODY)
+        nodes = nodes[rows]
+        while (hub := nodes >= self.agents).any():
+            positions, heads = self.step(nodes[hub])
+            rows, nodes = distinct_pairs(np.r_[rows[~hub], rows[hub][positions]], np.r_[nodes[~hub], heads])
+        return rows, nodes
+
+    def reach_in_parts(self, nodes: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """The same, a growing part at a time, for a search that can stop before it has seen N² pairs."""
+        start, count = 0, 1
+        while start < len(nodes):
+            try:
+                rows, agents = self.reach(nodes[start : start + count])
+            except TooLarge:
+                if count == 1:
+                    raise
+                count = max(count // 16, 1)
+                continue
+            yield rows + start, agents
+            start += count
+            count *= 4 if len(rows) < 100_000 else 1
+
+
+def unread(actions: Sequence[Action], roots: Sequence[Formula]) -> Iterator[tuple[Action, Ints]]:
+    """The elements of each action on which no row of the roots depends."""
+    arrays = walk(roots)
+    needed = {array: np.zeros(array.size, bool) for array in arrays if array.leaves}
+    needed.update({root: np.ones(root.size, bool) for root in roots})
+    for array in reversed(arrays):
+        if isinstance(array, Formula) and array.leaves:
+            terms = needed[array][array.into.rows]
+            for atom in atoms(array.body):
+                if atom.array.leaves:
+                    needed[atom.array][atom.index.rows[terms]] = True
+    for action in actions:
+        variable = action.variable
+        if len(rows := np.flatnonzero(~needed.get(variable, np.zeros(variable.size, bool)))):
+            yield action, rows
