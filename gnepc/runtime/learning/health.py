@@ -85,12 +85,14 @@ def running_away(
         return far & (stride(w) > 1e3 * stride(start))
 
 
-def infeasibility(game: Game, equations: Equations, changed: bool, w: Floats) -> str | None:
+def infeasibility(game: Game, equations: Equations, changed: bool, state: RunState) -> str | None:
     """Why no point meets the constraints, if none does. A penalty method settles down all the same."""
-    if not changed:
-        found = game.bounds.get("assumptions", {}).get("feasible", {})
-        return found["reason"] if found.get("status") == "fails" else None
-    if game.unknown or not game.violation(equations, w) > 0:
+    known = {} if changed else game.bounds.get("assumptions", {}).get("feasible", {})
+    if known.get("status") in ("holds", "fails"):
+        return known["reason"] if known["status"] == "fails" else None
+    w = state.w[0]
+    dearer_than_the_run = len(w) > 2000 and state.iteration < 5000
+    if game.unknown or dearer_than_the_run or not game.violation(equations, w) > 0:
         return None
-    result = find_equilibrium(game, equations, w0=w)
+    result = find_equilibrium(game, equations, w0=w, iterations=150, verify=False)
     return result.message if result.status == "infeasible" else None

@@ -160,7 +160,7 @@ class LearningLoop:
                     return "stopped"
         return None
 
-    def _verdict(self, ending: str, failed: Bools, w: Floats) -> tuple[str, str]:
+    def _verdict(self, ending: str, failed: Bools) -> tuple[str, str]:
         run, iteration = self.run, self.run.state.iteration
         if failed.any():
             growing = ("diverged", f"the steps grew 1,000-fold in {iteration} iterations; try a smaller mu")
@@ -174,7 +174,7 @@ class LearningLoop:
         if ending == "out of samples":
             return ending, f"the samples ended after {iteration} iterations"
         changed = params_changed(self.game, self.timeline)
-        if reason := infeasibility(self.game, self.timeline.equations, changed, w[0]):
+        if reason := infeasibility(self.game, self.timeline.equations, changed, run.state):
             return "infeasible", reason
         return ending, ""
 
@@ -185,7 +185,7 @@ class LearningLoop:
         mean = run.averager.mean(state)
         last = np.where(failed[:, None], np.nan, state.w)
         w = last if mean is None else np.where(failed[:, None], np.nan, mean)
-        status, message = self._verdict(ending, failed, w)
+        status, message = self._verdict(ending, failed)
         history = (
             run.recorder.history(state, self.reference, bool(run.plan.runs)) if run.plan.history else None
         )

@@ -32,7 +32,7 @@ class Reference:
 
     def __call__(self) -> Floats:
         if self.moving and self.solved is not self.timeline.equations:
-            result = find_equilibrium(self.game, self.timeline.equations, rho=self.rho, w0=self.found)
+            result = find_equilibrium(self.game, self.timeline.equations, self.rho, self.found, verify=False)
             self.solved = self.timeline.equations
             if result.ok:
                 self.point = self.found = result.w
