@@ -151,17 +151,12 @@ class _Attempt:
 def _too_deep(statement: tree.Node) -> Diagnostic | None:
     level = [statement]
     for _ in range(MAX_DEPTH + 3):  # an agent, its statement and a leaf are no operations
-        values = [getattr(node, field) for node in level for field in _fields(type(node))]
+        values = [getattr(node, field.name) for node in level for field in fields(node)]
         parts = (part for value in values for part in (value if isinstance(value, tuple) else (value,)))
         level = [part for part in parts if isinstance(part, tree.Node)]
         if not level:
             return None
     return _depth_error(level[0].span)
-
-
-@cache
-def _fields(kind: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind) if field.name != "span")
 
 
 def _depth_error(span: Span) -> Diagnostic:
