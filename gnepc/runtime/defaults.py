@@ -38,8 +38,8 @@ def choose(
 ) -> Settings:
     """Check what is given and choose what is None. `changed` says that BOUNDS is for other parameters."""
     method = _checked_method(game.method if method is None else method)
-    iterations = None if iterations is None else _checked_iterations(iterations)
-    rho = None if rho is None else _checked_rho(rho)
+    iterations = None if iterations is None else checked_iterations(iterations)
+    rho = None if rho is None else checked_rho(rho)
     stored = game.bounds.get("defaults", {})
     if mu is None:
         steps = np.array(equations.steps)
@@ -60,7 +60,7 @@ def choose(
             steps[unset] = _default_step(game, scales, changed, method, rho, notes)
         if iterations is None:
             iterations = _default_length(game, scales, method, float(steps.min()), notes)
-    limit = None if changed else _stated_limit(game, method, rho)
+    limit = None if changed else stated_limit(game, method, rho)
     if limit is not None and (largest := steps[~unset].max(initial=0.0)) >= limit:
         notes.append(
             f"mu = {largest:g} is above the sharp bound {limit:.3g} for {method} at rho = {rho:g}, "
@@ -94,7 +94,7 @@ def _checked_method(method: Any) -> str:
     return str(method)
 
 
-def _checked_iterations(iterations: Any) -> int:
+def checked_iterations(iterations: Any) -> int:
     number = isinstance(iterations, int | float | np.integer | np.floating) and not isinstance(
         iterations, bool
     )
@@ -103,7 +103,7 @@ def _checked_iterations(iterations: Any) -> int:
     return int(iterations)
 
 
-def _checked_rho(rho: Any) -> float:
+def checked_rho(rho: Any) -> float:
     if not (isinstance(rho, int | float | np.integer | np.floating) and 0 <= rho < math.inf):
         raise ValueError(f"rho must be a finite number, 0 or more, not {rho!r}")
     return float(rho)
@@ -123,7 +123,7 @@ def _checked_steps(mu: Any, agents: int) -> Floats:
     return np.full(agents, steps)
 
 
-def _stated_limit(game: Game, method: str, rho: float) -> float | None:
+def stated_limit(game: Game, method: str, rho: float) -> float | None:
     """The sharp bound of BOUNDS, moved to this ρ."""
     if not game.bounds.get("step_size", {}).get(method, {}).get("sharp"):
         return None
@@ -163,7 +163,7 @@ def _default_step(
     affordable = _settling_time(scales, method) / _longest_run(game)
     step = min(stable, max(accurate, 1.1 * affordable) if scales.monotone else accurate)
     entry = game.bounds.get("step_size", {}).get(method, {})
-    limit = None if changed else _stated_limit(game, method, rho)
+    limit = None if changed else stated_limit(game, method, rho)
     if limit is not None and 0.9 * limit >= min(affordable, step / 2):
         step = min(step, 0.9 * limit)
         doubt = "" if entry["basis"] == "bound" else "the step-size bound rests on estimates"
