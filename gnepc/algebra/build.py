@@ -63,7 +63,17 @@ def total(body: Expr, inner: Space, into: Index, space: Space, name: str = "sum"
     )
     if not rest:
         return outside * table("count", space, into.counts.astype(np.float64))
-    return outside * read(Formula(name, space, sympy.Mul(*rest), inner, into))
+    return outside * read(_in_reading_order(Formula(name, space, sympy.Mul(*rest), inner, into)))
+
+
+def _in_reading_order(array: Formula) -> Formula:
+    """The same sum with its terms in the order of an array that it reads whole, which saves a gather."""
+    moving = [atom.index for atom in atoms(array.body) if atom.array.leaves]
+    order = next((index.inverse for index in moving if index.inverse), None)
+    if order is None or any(index.is_identity for index in moving):
+        return array
+    inner = replace(array.inner.select(order), clauses=array.inner.clauses)
+    return replace(array, body=gather(array.body, order), inner=inner, into=array.into.at(order))
 
 
 def define(

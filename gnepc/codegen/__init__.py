@@ -1,0 +1,1 @@
+"""System → source: the game's own class, its data, and the module around them."""

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from gnepc.runtime.names import Block
 from gnepc.runtime.types import Floats
 
 
@@ -37,7 +38,7 @@ class Equations(Protocol):
         """Each agent's gradient of its own expected cost in its own action."""
 
     def Q(self, w: Floats, sample: Sequence[Floats]) -> Floats:
-        """The same for the losses at one sample: a flat array for each random symbol."""
+        """Each agent's gradient of its own loss at one sample: a flat array for each random symbol."""
 
     def penalty(self, w: Floats) -> Floats:
         """p(w), with a last axis of length 1. It covers the action bounds unless the game projects."""
@@ -66,6 +67,9 @@ class Equations(Protocol):
     def force_tangent(self, w: Floats, lam: Floats, v: Floats) -> Floats:
         """The derivative of `force` in w along v."""
 
+    def trace(self, w: Floats) -> list[tuple[str, Block, Floats]]:
+        """What each named part of the game is, its elements and its values, each after those it reads."""
+
 
 def blank(size: int, *inputs: Floats) -> Floats:
     """Room for a result with `size` entries, for the batch that the inputs make up."""
@@ -81,3 +85,11 @@ def filled(values: Floats, size: int, *inputs: Floats) -> Floats:
     result = blank(size, *inputs)
     result[...] = values
     return result
+
+
+def widened(values: Floats, *inputs: Floats) -> Floats:
+    """A result that ignores some of the inputs, given their batch all the same."""
+    for other in inputs:
+        if other.ndim > 1 and other.shape[:-1] != values.shape[:-1]:
+            return filled(values, values.shape[-1], values, *inputs)
+    return values

@@ -28,3 +28,55 @@ class Map:
             batched = self._batched = (self.rows + self.extent * np.arange(runs)[:, None]).ravel()
         sums = np.bincount(batched[: terms.size], terms.ravel(), runs * self.extent)
         return sums.reshape(*terms.shape[:-1], self.extent)  # type: ignore[return-value]
+
+
+class SliceMap(Map):
+    """Consecutive rows. `take` gives a view."""
+
+    def take(self, values: Floats) -> Floats:
+        first = self.rows[0]
+        return values[..., first : first + len(self.rows)]
+
+    def sum(self, terms: Floats) -> Floats:
+        sums = np.zeros((*terms.shape[:-1], self.extent))
+        self.take(sums)[...] = terms
+        return sums
+
+
+class RepeatMap(Map):
+    """0, 0, 0, 1, 1, 1, …: the first subscript of a grid, or a total."""
+
+    def __init__(self, rows: Ints, extent: int) -> None:
+        super().__init__(rows, extent)
+        self._ones = np.ones(len(rows) // extent)
+
+    def sum(self, terms: Floats) -> Floats:
+        return terms.reshape(-1, len(self._ones)).dot(self._ones).reshape(*terms.shape[:-1], self.extent)
+
+
+class CycleMap(Map):
+    """0, 1, 2, 0, 1, 2, …: the last subscript of a grid."""
+
+    def __init__(self, rows: Ints, extent: int) -> None:
+        super().__init__(rows, extent)
+        self._ones = np.ones(len(rows) // extent)
+
+    def sum(self, terms: Floats) -> Floats:
+        return self._ones @ terms.reshape(*terms.shape[:-1], len(self._ones), self.extent)
+
+
+def is_slice(rows: Ints) -> bool:
+    return len(rows) > 0 and bool((np.diff(rows) == 1).all())
+
+
+def index_map(rows: Ints, extent: int) -> Map:
+    """A map that uses slices or reshapes where the rows are regular."""
+    size, position = len(rows), np.arange(len(rows))
+    if is_slice(rows):
+        return SliceMap(rows, extent)
+    if size > 256 and size % extent == 0:  # below that, bincount wins by its smaller overhead
+        if (rows == position // (size // extent)).all():
+            return RepeatMap(rows, extent)
+        if (rows == position % extent).all():
+            return CycleMap(rows, extent)
+    return Map(rows, extent)

@@ -70,3 +70,11 @@ def flat_values(block: Block, defaults: Floats, given: Any) -> Floats:
     if len(missing := np.flatnonzero(np.isnan(values))):
         raise ValueError(f"parameter {name_at([block], missing[0])} is NaN")
     return values
+
+
+def default_params(parameters: Sequence[Parameter]) -> dict[str, Any]:
+    """Copies of the defaults, in the shapes that `params=` takes."""
+    return {
+        p.block.name: p.values.reshape(p.block.shape).copy() if p.block.shape else float(p.values[0])
+        for p in parameters
+    }

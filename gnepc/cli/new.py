@@ -1,0 +1,62 @@
+"""`gnepc new`."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import os
+import shlex
+from importlib import resources
+from pathlib import Path
+
+from gnepc.cli.options import Commands, command
+from gnepc.diagnostics import error, printable
+from gnepc.examples import example_data, example_file, example_names, example_text
+from gnepc.output import check_writable, write_file
+
+
+def add(commands: Commands) -> None:
+    parser = command(
+        commands, "new", "start a problem file", "gnepc new market", "gnepc new grid --from charging"
+    )
+    parser.add_argument("name", metavar="NAME", help="the file to create; .gnep is added")
+    parser.add_argument(
+        "--from", dest="example", metavar="EXAMPLE", help="copy a bundled game, with its data"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if not os.path.basename(stem := args.name.removesuffix(".gnep")):
+        raise error("the new file needs a name", hint="as in `gnepc new market`")
+    target = Path(f"{stem}.gnep")
+    check_writable(target)
+    if os.path.lexists(target):
+        raise error(f"{target} exists already", hint="choose another name, or remove it first")
+    files = _example(args.example.removesuffix(".gnep"), target) if args.example else {target: _starter()}
+    for path, content in files.items():
+        write_file(path, content)
+        print(f"Wrote {printable(str(path))}")
+    print(f"Next: gnepc solve {printable(shlex.quote(str(target)))}")
+    return 0
+
+
+def _starter() -> bytes:
+    return resources.files("gnepc.templates").joinpath("new.gnep").read_bytes()
+
+
+def _example(name: str, target: Path) -> dict[Path, bytes]:
+    """The files to write: data that is not there yet, then the game."""
+    if name not in example_names():
+        close = difflib.get_close_matches(name, example_names(), 1)
+        raise error(
+            f"there is no example {name}",
+            hint=f"did you mean {close[0]}?" if close else "see `gnepc examples`",
+        )
+    files = {}
+    for data in example_data(name):
+        path, content = target.with_name(data), example_file(data).read_bytes()
+        if not os.path.lexists(path):
+            files[path] = content
+        elif not path.is_file() or path.read_bytes() != content:
+            raise error(f"{name} needs its own {path}, and another exists already", hint="use another folder")
+    return files | {target: example_text(name).encode()}

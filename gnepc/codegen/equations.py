@@ -1,0 +1,164 @@
+"""The source of the game's own class, which implements `gnepc.runtime.equations.Equations`."""
+
+from __future__ import annotations
+
+import inspect
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gnepc.algebra.arrays import Array, Blocks, Formula, Param, Variable, walk
+from gnepc.algebra.calculus import own_gradient, tangent
+from gnepc.codegen.numpy_body import Attributes, Body, is_fresh
+from gnepc.codegen.optimise import optimise
+from gnepc.derivatives import System
+from gnepc.model.game import block
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.names import Block
+
+CLASS = "GameEquations"
+
+
+@dataclass(frozen=True)
+class EquationsSource:
+    text: str
+    tables: dict[str, Any]
+    """The data that the class is constructed with."""
+
+
+def equations_source(system: System) -> EquationsSource:
+    writer = _Writer(system)
+    variables = [action.variable for action in system.model.actions]
+    entries: dict[Array, np.ndarray] = {v: v.offset + np.arange(v.size) for v in variables}
+    methods = [
+        writer.method("costs", system.costs, "N"),
+        writer.method("F", system.F, "M"),
+        writer.method("Q", system.Q, "M"),
+        writer.method("constraints", system.constraints, "C"),
+        writer.method("penalty", system.penalty, None),
+        writer.method("penalty_gradient", system.penalty_gradient, "M"),
+        writer.method("force", system.force, "M"),
+        writer.method("F_tangent", tangent(system.F), "M"),
+        writer.method("F_diagonal", own_gradient(system.F, list(entries.values()), entries), "M"),
+        writer.method("constraints_tangent", tangent(system.constraints), "C"),
+        writer.method("penalty_tangent", tangent(system.penalty_gradient), "M"),
+        writer.method("force_tangent", tangent(system.force), "M"),
+        writer.trace(),
+    ]
+    members = "\n\n".join(["smoothing = 0.0", writer.constructor(), *methods])
+    summary = (
+        "The game's own functions. `self.by_S.take(x)` reads x for each row; `.sum(x)` adds rows up by S."
+    )
+    text = f'class {CLASS}:\n    """{summary}"""\n\n{textwrap.indent(members, "    ")}\n'
+    return EquationsSource(text, writer.attributes.tables)
+
+
+class _Writer:
+    def __init__(self, system: System) -> None:
+        self._system, model = system, system.model
+        rows = sum(constraint.size for constraint in system.constraints)
+        self._lengths = {"w": model.dimension, "v": model.dimension, "lam": rows}
+        self.attributes = Attributes(model.params, {"N": model.agents, "M": model.dimension, "C": rows})
+
+    def _body(self, blocks: Blocks) -> Body:
+        return Body(self.attributes, blocks, self._lengths, self._system.model.randoms)
+
+    def method(self, name: str, blocks: Blocks, size: str | None) -> str:
+        arguments = list(inspect.signature(getattr(Equations, name)).parameters)[1:]
+        inputs = ", ".join("*sample" if argument == "sample" else argument for argument in arguments)
+        length = f"self.{size}" if size else "1"
+        blocks = optimise(blocks)
+        body = self._body(blocks)
+        if len(blocks) != 1:
+            body.lines.append(f"out = blank({length}, {inputs})")
+            self._fill(body, "out", blocks)
+            body.lines.append("return out")
+        else:
+            (only,) = blocks
+            text = body.value(only).text
+            read = {leaf.vector if isinstance(leaf, Variable) else "sample" for leaf in only.leaves}
+            if not is_fresh(only):
+                text = f"filled({text}, {length}, {inputs})"
+            elif not read >= set(arguments):
+                text = f"widened({text}, {inputs})"
+            body.assign("return", text)
+        return _function(name, arguments, body.lines)
+
+    def _fill(self, body: Body, target: str, blocks: Blocks) -> None:
+        offset = 0
+        for part in blocks:
+            body.assign(f"{target}[..., {offset}:{offset + part.size}] =", body.value(part).text)
+            offset += part.size
+
+    def trace(self) -> str:
+        system, model = self._system, self._system.model
+        described: dict[Formula, tuple[str, Block]] = {}
+
+        def describe(array: Formula, kind: str, name: str, line: int, side: str = "") -> None:
+            names = block(name, array.space, model.labels, side)
+            described[array] = (f"{kind} {name} (line {line})", names)
+
+        for array in walk([*system.costs, *system.constraints]):
+            if isinstance(array, Formula) and array.declared and array.span and array.leaves:
+                describe(array, "let", array.name.removeprefix("E[").removesuffix("]"), array.span.line)
+        for cost, family in zip(system.costs, model.families, strict=True):
+            describe(cost, "the objective of", family.name, family.span.line)
+        for constraint in model.constraints:
+            describe(constraint.value, "constraint", constraint.name, constraint.span.line, constraint.side)
+        for part, action in zip(system.F, model.actions, strict=True):
+            describe(part, "the gradient in", action.variable.name, action.span.line)
+
+        blocks = tuple(described)
+        body = self._body(blocks)
+        values = [
+            body.value(a).text if a.is_sum or a in body else body.full(a.body, a.size).text for a in blocks
+        ]
+        body.assign("out =", f"[{', '.join(values)}]")
+        names = self.attributes.datum("traced", tuple(described.values()))
+        body.lines.append(f"return [(*names, values) for names, values in zip({names}, out)]")
+        return _function("trace", ["w"], body.lines)
+
+    def constructor(self) -> str:
+        system, model = self._system, self._system.model
+        # The constants that these lines read are known only once they are written, so they come last.
+        results = self._body(())
+        for name, size in (("lower", "M"), ("upper", "M"), ("start", "M"), ("steps", "N")):
+            blocks = getattr(system, name)
+            if len(blocks) == 1:
+                results.assign(f"self.{name} =", f"filled({results.value(blocks[0]).text}, self.{size})")
+            else:
+                results.lines.append(f"self.{name} = blank(self.{size})")
+                self._fill(results, f"self.{name}", blocks)
+        arguments = ([results.print(argument).text for argument in s.arguments] for s in model.randoms)
+        tuples = (f"({', '.join(texts)}{',' * (len(texts) == 1)})" for texts in arguments)
+        results.assign("self.arguments =", f"[{', '.join(tuples)}]")
+
+        values = self._body(())
+        values.lines.append("vars(self).update(tables)")
+        for array in walk([*model.params, *self.attributes.constants]):
+            self._constant(values, array)
+        return _function("__init__", ["params", "tables"], values.lines + results.lines)
+
+    def _constant(self, body: Body, array: Array) -> None:
+        target = f"{self.attributes.array(array)} ="
+        if isinstance(array, Formula):
+            code = body.value(array) if array.is_sum else body.full(array.body, array.size)
+            body.assign(target, code.text)
+        elif isinstance(array, Param):
+            given = f"{target} params[{array.name!r}]"
+            if array.formula is None:
+                body.lines.append(given)
+                return
+            derived = self._body(())
+            derived.assign(target, derived.full(array.formula, array.size).text)
+            body.lines += [f"if {array.name!r} in params:", f"    {given}", "else:"]
+            body.lines += [f"    {line}" for line in derived.lines]
+
+
+def _function(name: str, arguments: Sequence[str], lines: Sequence[str]) -> str:
+    summary = "" if name == "__init__" else (inspect.getdoc(getattr(Equations, name)) or "").split("\n")[0]
+    statements = "\n".join([f'"""{summary}"""', *lines] if summary else lines)
+    return f"def {name}(self, {', '.join(arguments)}):\n{textwrap.indent(statements, '    ')}"

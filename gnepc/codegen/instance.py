@@ -1,0 +1,57 @@
+"""The game as a live object. The module holds the same object, written out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gnepc.algebra.arrays import Formula, subexpressions, walk
+from gnepc.algebra.degree import Degrees
+from gnepc.algebra.functions import Nudge, Sign, Step
+from gnepc.codegen.equations import CLASS, EquationsSource
+from gnepc.derivatives import System
+from gnepc.derivatives.derive import is_affine
+from gnepc.model.game import block
+from gnepc.runtime import equations, scalar
+from gnepc.runtime.game import Game, RandomSymbol
+from gnepc.runtime.parameters import Parameter
+
+
+def instantiate(system: System, source: EquationsSource) -> Game:
+    model, labels = system.model, system.model.labels
+    namespace: dict[str, Any] = {**vars(equations), **vars(scalar)}
+    exec(compile(source.text, "<gnepc equations>", "exec"), namespace)
+    rows = [constraint.value.size for constraint in model.constraints]
+    binds = (np.full(c.value.size, -1) if c.owner is None else c.owner for c in model.constraints)
+    degrees = Degrees(at_defaults=False)
+    bodies = (array.body for array in walk([*system.F, *system.force]) if isinstance(array, Formula))
+    return Game(
+        name=model.name,
+        equations=namespace[CLASS],
+        agents=tuple(block(family.name, family.space, labels) for family in model.families),
+        actions=tuple(block(a.variable.name, a.variable.space, labels) for a in model.actions),
+        constraints=tuple(block(c.name, c.value.space, labels, c.side) for c in model.constraints),
+        parameters=tuple(
+            Parameter(
+                block(p.name, p.space, labels), p.values, p.formula is not None, system.fixed.get(p.name, "")
+            )
+            for p in model.params
+        ),
+        randoms=tuple(
+            RandomSymbol(block(s.name, s.space, labels), s.law, s.file, s.observations) for s in model.randoms
+        ),
+        owner=model.owner,
+        equality=np.repeat(np.array([c.equality for c in model.constraints], dtype=bool), rows),
+        binds=np.concatenate([np.zeros(0, np.int64), *binds]),
+        network=model.network,
+        tables=source.tables,
+        method=model.options.method,
+        project=system.project,
+        affine_F=is_affine(system.F, degrees),
+        affine_constraints=is_affine(system.constraints, degrees),
+        one_sided=any(constraint.one_sided for constraint in model.constraints),
+        kinked=any(isinstance(part, (Step, Sign, Nudge)) for body in bodies for part in subexpressions(body)),
+        estimated=system.estimated,
+        unknown=system.unknown,
+    )

@@ -1,0 +1,169 @@
+"""The statements of one generated NumPy method."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, Param, Random, Table, Variable, atoms, walk
+from gnepc.algebra.index import Index, Space
+from gnepc.codegen.expressions import PRIMARY, Code, ExpressionPrinter
+from gnepc.codegen.identifiers import Identifiers
+from gnepc.codegen.optimise import name_after
+from gnepc.codegen.wrapping import assignment
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.maps import index_map, is_slice
+
+WIDTH = 100
+SHORT = 60
+"""An unnamed value that is used once and takes fewer characters than this is written where it is used."""
+LOCALS = "self np w v lam sample out blank filled widened heaviside signum spike sigmoid params tables vars"
+
+
+class Attributes:
+    """What the methods read from `self`: parameters, index maps, fixed numbers and hoisted constants."""
+
+    def __init__(self, params: Sequence[Param], sizes: Mapping[str, int]) -> None:
+        self.names = Identifiers([*dir(Equations), *Equations.__annotations__, *sizes])
+        self.tables: dict[str, Any] = dict(sizes)
+        self.constants: dict[Formula, None] = {}
+        for param in params:
+            self.names.of(param, param.name)
+
+    def array(self, array: Array) -> str:
+        name = self.names.of(array, array.name)
+        if isinstance(array, Table):
+            self.tables[name] = array.values
+        elif isinstance(array, Formula):
+            self.constants[array] = None
+        return f"self.{name}"
+
+    def map(self, index: Index, target: Space) -> str:
+        name = self.names.of(index, "by_all" if index.extent == 1 else f"by_{target.name or 'row'}")
+        if name not in self.tables:
+            self.tables[name] = index_map(index.rows, index.extent)
+        return f"self.{name}"
+
+    def datum(self, wish: str, value: object) -> str:
+        name = self.names.of((wish, len(self.tables)), wish)
+        self.tables[name] = value
+        return f"self.{name}"
+
+
+class Body(ExpressionPrinter):
+    """Collects assignments. Each array, repeated subexpression and repeated gather is computed once."""
+
+    smoothing = "self.smoothing"
+
+    def __init__(
+        self, attributes: Attributes, blocks: Blocks, sizes: Mapping[str, int], randoms: Sequence[Random] = ()
+    ) -> None:
+        self.lines: list[str] = []
+        self._attributes, self._sizes = attributes, sizes
+        self._samples: dict[Array, int] = {symbol: position for position, symbol in enumerate(randoms)}
+        self._names = Identifiers(LOCALS.split())
+        self._arrays: dict[Array, Code] = {}
+        self._shared: dict[Expr, Code] = {}
+        below = [array for array in walk(blocks) if array.leaves]
+        self._uses = _count_uses(a.body for a in below if isinstance(a, Formula))
+        self._reads = Counter(part.array for part in self._uses if isinstance(part, Atom))
+        results = Counter(blocks)
+        self._reads.update(results)
+        for array in sorted(
+            below, key=lambda array: (isinstance(array, Formula), self._samples.get(array, -1))
+        ):
+            if array not in results or self._reads[array] > 1:
+                self._arrays[array] = self._define(array)
+
+    def __contains__(self, array: Array) -> bool:
+        return array in self._arrays
+
+    def assign(self, target: str, text: str) -> None:
+        self.lines += assignment(target, text, WIDTH)
+
+    def value(self, array: Formula) -> Code:
+        """The array's value, though perhaps as one number for all its rows; see `is_full`."""
+        if array in self._arrays:
+            return self._arrays[array]
+        if not array.is_sum:
+            return self.print(array.body)
+        into = self._attributes.map(array.into, array.space)
+        return Code(f"{into}.sum({self.full(array.body, array.inner.size).text})")
+
+    def full(self, expr: Expr, size: int) -> Code:
+        code = self.print(expr)
+        if is_full(expr, size):
+            return code
+        if not atoms(expr):
+            return Code(f"np.full({size}, {code.text})")
+        return Code(f"{self._attributes.map(Index.broadcast(size), Space(1))}.take({code.text})")
+
+    def print(self, expr: Expr) -> Code:
+        if expr not in self._shared:
+            code = super().print(expr)
+            if self._uses[expr] < 2 or not atoms(expr) or code.text.removeprefix("self.").isidentifier():
+                return code
+            wish = f"{expr.array.name}_at" if isinstance(expr, Atom) else name_after(expr)
+            self._shared[expr] = self._named(expr, wish, code)
+        return self._shared[expr]
+
+    def atom(self, atom: Atom) -> Code:
+        array = atom.array
+        code = self._arrays[array] if array.leaves else Code(self._attributes.array(array))
+        if atom.index.is_identity or array.size == 1:
+            return code
+        if atom.index.size == 1:
+            row = int(atom.index.rows[0])
+            return Code(f"{code.within(PRIMARY)}[..., {row}:{row + 1}]")
+        return Code(f"{self._attributes.map(atom.index, array.space)}.take({code.text})")
+
+    def _define(self, array: Array) -> Code:
+        if isinstance(array, Variable):
+            if array.size == self._sizes[array.vector]:
+                whole = Code(array.vector)
+                return whole if array.name == array.vector else self._named(array, array.name, whole)
+            part = f"{array.vector}[..., {array.offset}:{array.offset + array.size}]"
+            return self._named(array, array.name, Code(part))
+        if not isinstance(array, Formula):
+            return self._named(array, array.name, Code(f"sample[{self._samples[array]}]"))
+        code = self.value(array) if array.is_sum else self.full(array.body, array.size)
+        if not array.declared and (
+            code.text.isidentifier() or (self._reads[array] == 1 and len(code.text) < SHORT)
+        ):
+            return code
+        return self._named(array, "total" if array.name == "sum" else array.name, code)
+
+    def _named(self, thing: Array | Expr, wish: str, code: Code) -> Code:
+        name = self._names.of(thing, wish)
+        self.assign(f"{name} =", code.text)
+        return Code(name)
+
+
+def is_full(expr: Expr, size: int) -> bool:
+    """Whether the printed value has one number for each row, rather than one that NumPy would broadcast."""
+    return any(atom.array.size > 1 or size == 1 for atom in atoms(expr))
+
+
+def is_fresh(array: Formula) -> bool:
+    """Whether the printed value is a new array of full length, rather than a view of an input or of data."""
+    body = array.body
+    if array.is_sum or not is_full(body, array.size):
+        return array.is_sum
+    if not isinstance(body, Atom):
+        return True
+    computed = isinstance(body.array, Formula) and bool(body.array.leaves) and is_fresh(body.array)
+    return computed or not is_slice(body.index.rows)
+
+
+def _count_uses(bodies: Iterable[Expr]) -> Counter[Expr]:
+    uses: Counter[Expr] = Counter()
+    stack = list(bodies)
+    while stack:
+        expr = stack.pop()
+        uses[expr] += 1
+        if uses[expr] == 1:
+            stack += expr.args
+    return uses

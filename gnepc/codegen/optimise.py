@@ -1,0 +1,119 @@
+"""Rewrites formulas so that they cost less to evaluate. The values stay the same, for every back end."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
+from functools import cache
+
+import sympy
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, atoms, leaves, walk
+from gnepc.algebra.build import define, gather, opened, read, rebuild
+from gnepc.algebra.index import Index, Space
+
+
+def optimise(blocks: Blocks) -> Blocks:
+    """Afterwards, whatever reads only parameters is a formula without leaves, to be computed once."""
+    blocks = _inline(blocks)
+    for change in (_factor, _coarsen, _hoist):
+        blocks = rebuild(blocks, cache(change))
+    return blocks
+
+
+def _inline(blocks: Blocks) -> Blocks:
+    """Open mere aliases, and the compiler's own names that are read once."""
+    bodies = [array.body for array in walk(blocks) if isinstance(array, Formula)]
+    reads = Counter(atom.array.name for body in bodies for atom in atoms(body))
+
+    def worth_opening(array: Array) -> bool:
+        if not isinstance(array, Formula) or array.is_sum:
+            return False
+        alias = isinstance(array.body, Atom) and (array.body.index.is_identity or array.body.array.size == 1)
+        return alias or not atoms(array.body) or (not array.declared and reads[array.name] == 1)
+
+    return rebuild(blocks, lambda e: e.xreplace({a: opened(a) for a in atoms(e) if worth_opening(a.array)}))
+
+
+def _factor(expr: Expr) -> Expr:
+    """a·x + b·x → (a + b)·x for constant a and b, and x·(−2a − 2b) → −2·x·(a + b), which SymPy multiplies out."""
+    if not expr.args:
+        return expr
+    parts = [_factor(part) for part in expr.args]
+    if expr.is_Add:
+        coefficients = defaultdict(list)
+        for term in parts:
+            fixed, moving = sympy.sift(sympy.Mul.make_args(term), lambda f: not leaves(f), binary=True)
+            coefficients[sympy.Mul(*moving)].append(sympy.Mul(*fixed))
+        parts = [moving * sympy.Add(*fixed) for moving, fixed in coefficients.items()]
+    elif expr.is_Mul:
+        parts = [piece for part in parts for piece in _common_number(part)]
+    return expr.func(*parts)
+
+
+def _common_number(expr: Expr) -> tuple[Expr, ...]:
+    numbers = {term.as_coeff_Mul()[0] for term in expr.args} if expr.is_Add else set()
+    if len(numbers) != 1:
+        return (expr,)
+    return numbers.pop(), sympy.Add(*(term.as_coeff_Mul()[1] for term in expr.args))
+
+
+def _regroup(expr: Expr, kind: Callable[[Expr], Hashable | None], extract: Callable[[Expr], Expr]) -> Expr:
+    """Apply `extract` to the largest parts that have a kind, gathering like terms and like factors first."""
+
+    def unsigned(part: Expr) -> Expr:  # a minus sign costs nothing in a sum, so it stays outside
+        return -extract(-part) if part.as_coeff_Mul()[0] == -1 else extract(part)
+
+    if kind(expr) is not None:
+        return unsigned(expr)
+    if not (expr.is_Add or expr.is_Mul):
+        return expr.func(*(_regroup(part, kind, extract) for part in expr.args)) if expr.args else expr
+    numbers, rest = sympy.sift(expr.args, lambda part: not atoms(part), binary=True)
+    groups = sympy.sift(rest, kind)
+    mixed = [_regroup(part, kind, extract) for part in groups.pop(None, [])]
+    if groups:
+        next(iter(groups.values())).extend(numbers)
+        numbers = []
+    return expr.func(*numbers, *mixed, *(unsigned(expr.func(*group)) for group in groups.values()))
+
+
+def _coarsen(expr: Expr) -> Expr:
+    """f(a[i], b[i]) → f(a, b)[i] where a and b are no longer than i: fewer operations, and one gather."""
+
+    def common_index(part: Expr) -> Index | None:
+        found = {atom.index for atom in atoms(part) if atom.array.size > 1} or {a.index for a in atoms(part)}
+        index = found.pop() if len(found) == 1 else None
+        return index if index and not index.is_identity and index.extent <= index.size else None
+
+    def extract(part: Expr) -> Expr:
+        index = common_index(part)
+        if index is None or isinstance(part, Atom):
+            return part
+        space = next(atom.array.space for atom in atoms(part) if atom.index == index)
+        own, scalar = Index.identity(index.extent), Index.broadcast(index.extent)
+        body = part.xreplace({a: Atom(a.array, own if a.index == index else scalar) for a in atoms(part)})
+        return gather(read(define(name_after(part), space, body)), index)
+
+    return _regroup(expr, common_index, extract)
+
+
+def _hoist(expr: Expr) -> Expr:
+    def is_constant(part: Expr) -> bool | None:
+        return True if atoms(part) and not leaves(part) else None
+
+    def extract(part: Expr) -> Expr:
+        if not atoms(part) or (isinstance(part, Atom) and (part.index.is_identity or part.array.size == 1)):
+            return part
+        if all(atom.array.size == 1 for atom in atoms(part)):
+            scalar = part.xreplace({atom: read(atom.array) for atom in atoms(part)})
+            return read(define(name_after(part), Space(1), scalar), atoms(part)[0].index)
+        return read(define(name_after(part), Space(atoms(part)[0].index.size), part))
+
+    return _regroup(expr, is_constant, extract) if leaves(expr) else expr
+
+
+def name_after(expr: Expr) -> str:
+    """A name for an intermediate value, from the first names in it."""
+    names = list(dict.fromkeys(atom.array.name for atom in atoms(expr)))[:2]
+    return "_".join(names) if len(names) > 1 and len("".join(names)) < 24 else f"{names[0][:24]}_term"

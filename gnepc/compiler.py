@@ -1,0 +1,96 @@
+"""The pipeline. Each stage takes the frozen result of the one before.
+
+| stage | from → to |
+| --- | --- |
+| `syntax` | text → tree with spans |
+| `model` | tree → names, sets and data resolved, losses and constraints as formulas |
+| `derivatives` | model → F, Q, p and ∇p, with means taken |
+| `analysis` | system → constants, assumptions, step sizes, predicted error |
+| `codegen` | system and analysis → module |
+
+The analysis solves the game to predict errors, so it is handed the generated equations as a live object.
+"""
+
+from __future__ import annotations
+
+import linecache
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from types import ModuleType
+
+from gnepc.algebra.arrays import forget
+from gnepc.algebra.index import TooLarge, digest
+from gnepc.analysis import Analysis, analyse
+from gnepc.codegen.equations import EquationsSource, equations_source
+from gnepc.codegen.instance import instantiate
+from gnepc.codegen.module import Backend, module_source
+from gnepc.derivatives import System, derive
+from gnepc.diagnostics import Diagnostic, error
+from gnepc.model import build_model
+from gnepc.model.game import Model
+from gnepc.runtime.game import Game
+from gnepc.syntax import parse_file
+from gnepc.syntax.tree import File
+
+
+@dataclass(frozen=True)
+class Compiled:
+    system: System
+    equations: EquationsSource
+    analysis: Analysis
+    game: Game
+
+    @property
+    def model(self) -> Model:
+        return self.system.model
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return (*self.model.warnings, *self.system.warnings, *self.analysis.warnings)
+
+    def issue_warnings(self) -> None:
+        for diagnostic in self.warnings:
+            warnings.warn(str(diagnostic), stacklevel=3)
+
+    def source(self, backend: str = "numpy") -> str:
+        return module_source(self.game, self.equations, self._backend(backend))
+
+    def load(self, backend: str = "numpy") -> ModuleType:
+        """The module, without a file. Its source is registered, so tracebacks and `inspect` show it."""
+        source = self.source(backend)
+        module = ModuleType(f"{self.model.name}_solver")
+        filename = module.__file__ = f"<gnepc {digest(source)}>"
+        linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
+        exec(compile(source, filename, "exec", dont_inherit=True), vars(module))
+        return module
+
+    def _backend(self, name: str) -> Backend:
+        if name != "numpy":
+            raise ValueError(f'backend must be "numpy" or "numba", not {name!r}')
+        return Backend()
+
+
+def compile_tree(
+    tree: File, params: Mapping[str, object] | None = None, rho: float | None = None, mu: float | None = None
+) -> Compiled:
+    forget()
+    model = build_model(tree, params)
+    system = derive(model)
+    try:
+        equations = equations_source(system)
+    except TooLarge as limit:
+        raise error(f"the game's second derivatives need {limit}", model.families[0].span) from None
+    game = instantiate(system, equations)
+    analysis = analyse(system, game, rho=rho, mu=mu)
+    return Compiled(system, equations, analysis, replace(game, bounds=analysis.report))
+
+
+def compile_file(
+    path: str | PathLike[str],
+    params: Mapping[str, object] | None = None,
+    rho: float | None = None,
+    mu: float | None = None,
+) -> Compiled:
+    return compile_tree(parse_file(path), params, rho, mu)

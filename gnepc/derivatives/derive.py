@@ -1,0 +1,94 @@
+"""Derives every function of the game from its losses and constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import sympy
+
+from gnepc.algebra.arrays import Array, Blocks, Formula, Table, walk
+from gnepc.algebra.build import define, read, value
+from gnepc.algebra.calculus import own_gradient
+from gnepc.algebra.degree import Degrees
+from gnepc.algebra.index import TooLarge
+from gnepc.algebra.means import Means
+from gnepc.derivatives import domain, penalties
+from gnepc.derivatives.system import System
+from gnepc.diagnostics import Diagnostic, Span, error, warning
+from gnepc.model.game import Model
+
+
+def derive(model: Model) -> System:
+    warnings = domain.check_means(model)
+    means = Means()
+    costs = _expected_costs(model, means, warnings)
+    with _within_limits("differentiating the objectives", model.families[0].span):
+        F = _own_gradient(model, costs, "F")
+        Q = _own_gradient(model, [family.loss for family in model.families], "Q") if model.randoms else F
+    with _within_limits("differentiating the constraints", next((c.span for c in model.constraints), None)):
+        force = penalties.force(model)
+
+    project = domain.needs_projection(model) if model.options.project is None else model.options.project
+    lower, upper = domain.bounds(model)
+    constraints = tuple(constraint.value for constraint in model.constraints)
+    steps = (define("step", f.space, sympy.nan if f.step is None else f.step) for f in model.families)
+    degrees = Degrees()
+    return System(
+        model=model,
+        project=project,
+        theta_inequality=penalties.theta(model, equality=False),
+        theta_equality=penalties.theta(model, equality=True),
+        costs=costs,
+        F=F,
+        Q=Q,
+        constraints=constraints,
+        force=force,
+        penalty=penalties.penalty(model, project),
+        penalty_gradient=penalties.penalty_gradient(model, force, project),
+        lower=lower,
+        upper=upper,
+        start=domain.start(model, Q, warnings),
+        steps=tuple(steps),
+        affine_F=is_affine(F, degrees),
+        affine_Q=is_affine(Q, degrees),
+        affine_constraints=is_affine(constraints, degrees),
+        estimated=any(isinstance(array, Table) and array.estimate for array in walk(F)),
+        unknown=tuple(s.name for s in model.randoms if s.law is None and s.file is None),
+        fixed={**dict.fromkeys(means.fixed, "it shapes a quadrature rule"), **model.fixed},
+        warnings=tuple(warnings),
+    )
+
+
+def is_affine(blocks: Blocks, degrees: Degrees) -> bool:
+    return all(degrees.at_most(read(block), 1) for block in blocks)
+
+
+def _expected_costs(model: Model, means: Means, warnings: list[Diagnostic]) -> Blocks:
+    costs = []
+    for family in model.families:
+        means.coarse = False
+        with _within_limits("the mean of this objective", family.span):
+            mean = means.of(value(family.loss), family.space)
+        costs.append(define("cost", family.space, mean, span=family.span))
+        if means.coarse:
+            message = (
+                "this mean has no closed form, and the game is so large that its quadrature has few nodes"
+            )
+            warnings.append(warning(message, family.span, "F may be off by more than 1e-3; learning is not"))
+    return tuple(costs)
+
+
+def _own_gradient(model: Model, costs: Sequence[Formula], name: str) -> Blocks:
+    agents = [family.offset + np.arange(family.space.size) for family in model.families]
+    owners: dict[Array, np.ndarray] = {action.variable: action.owner for action in model.actions}
+    return own_gradient(costs, agents, owners, name)
+
+
+@contextmanager
+def _within_limits(what: str, span: Span | None) -> Iterator[None]:
+    try:
+        yield
+    except TooLarge as limit:
+        raise error(f"{what} needs {limit}", span, "make the sums sparser, or the sets smaller") from None

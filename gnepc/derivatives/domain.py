@@ -1,0 +1,203 @@
+"""Where the losses are defined: it decides the start, whether to project, and whether a mean can exist."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from gnepc.algebra.arrays import (
+    Array,
+    Blocks,
+    Formula,
+    Variable,
+    is_random,
+    is_variable,
+    leaves,
+    subexpressions,
+    symbols_of,
+    walk,
+)
+from gnepc.algebra.build import define, read, table
+from gnepc.algebra.evaluate import Evaluator, constant
+from gnepc.algebra.functions import Log, Max, Min
+from gnepc.algebra.laws import MOMENTS
+from gnepc.algebra.quadrature import REACH
+from gnepc.diagnostics import Diagnostic, Span, error, warning
+from gnepc.model.game import Action, Model, block
+from gnepc.runtime.names import name_at
+from gnepc.runtime.types import Bools, Floats
+
+TAIL = 1.3e-12
+"""The probability beyond a normal score of `REACH`."""
+
+
+@dataclass(frozen=True)
+class _Singularity:
+    """A logarithm, or a power with a negative or fractional exponent."""
+
+    base: Expr
+    size: int
+    exponent: Floats | None
+    """None for a logarithm."""
+    span: Span
+
+    def undefined(self, base: Floats, usual: Floats) -> Bools:
+        """Whether `base` is out of the domain, or beyond a pole as seen from a usual value."""
+        if self.exponent is None:
+            return (base <= 0) & (usual > 0)
+        fractional = self.exponent != np.round(self.exponent)
+        return (fractional & (base < 0) & (usual >= 0)) | (
+            (self.exponent < 0) & (base * usual <= 0) & (usual != 0)
+        )
+
+
+def bounds(model: Model) -> tuple[Blocks, Blocks]:
+    lower = (
+        define("lower", a.variable.space, -sympy.oo if a.lower is None else a.lower) for a in model.actions
+    )
+    upper = (
+        define("upper", a.variable.space, sympy.oo if a.upper is None else a.upper) for a in model.actions
+    )
+    return tuple(lower), tuple(upper)
+
+
+def start(model: Model, Q: Blocks, warnings: list[Diagnostic]) -> Blocks:
+    """The declared start, else 0 inside the bounds, or an interior point if the gradient is undefined there."""
+    plain = tuple(_clipped(action, sympy.S.Zero) for action in model.actions)
+    if not any(True for _ in _singularities(model)) or (failure := _first_undefined(model, Q, plain)) is None:
+        return plain
+    inside = np.split(_interior(model), np.cumsum([action.variable.size for action in model.actions])[:-1])
+    pairs = zip(model.actions, inside, strict=True)
+    moved = tuple(
+        _clipped(action, table("inside", action.variable.space, values)) for action, values in pairs
+    )
+    if _first_undefined(model, Q, moved) is None:
+        return moved
+    name = name_at([block(a.variable.name, a.variable.space, model.labels) for a in model.actions], failure)
+    action = next(a for a in model.actions if failure < a.variable.offset + a.variable.size)
+    hint = f"start where every loss is defined, as in `action {action.variable.name}… start 1`"
+    warnings.append(warning(f"the gradient in {name} is undefined at the start", action.span, hint))
+    return plain
+
+
+def needs_projection(model: Model) -> bool:
+    """Whether probing beyond the bounds finds a loss undefined that is defined inside them."""
+    suspects = [s for s in _singularities(model) if is_variable(s.base)]
+    if not suspects:
+        return False
+    lower, upper = map(Evaluator().vector, bounds(model))
+    inside, rng = _interior(model), np.random.default_rng(0)
+    sample = _samples(model)
+    usual = Evaluator(sample, w=inside)
+    for distance in (1e-3, 1.0, 1e3, 1e9):
+        below = np.where(np.isfinite(lower), lower - distance * (1 + np.abs(lower)), inside)
+        above = np.where(np.isfinite(upper), upper + distance * (1 + np.abs(upper)), inside)
+        mixed = [np.choose(rng.integers(3, size=len(inside)), [below, inside, above]) for _ in range(4)]
+        outside = Evaluator(sample, w=np.array([below, above, *mixed]))
+        with np.errstate(all="ignore"):
+            if any(
+                s.undefined(outside.expr(s.base, s.size), usual.expr(s.base, s.size)).any() for s in suspects
+            ):
+                return True
+    return False
+
+
+def check_means(model: Model) -> list[Diagnostic]:
+    """Refuses a loss that some samples leave undefined whatever the actions, and warns where they might."""
+    suspects = [s for s in _singularities(model) if is_random(s.base)]
+    suspects = [s for s in suspects if all(symbol.law or symbol.file for symbol in symbols_of(s.base))]
+    if not suspects:
+        return []
+    rng, w = np.random.default_rng(0), _interior(model)
+
+    def extremes(size: int) -> Floats:
+        return REACH * np.vstack([-np.ones(size), np.ones(size), rng.integers(-1, 2, (14, size))])
+
+    usual = Evaluator(_samples(model), w=w)
+    extreme = Evaluator(_samples(model, extremes), w=w)
+    found = {}
+    for s in suspects:
+        base, middle = extreme.expr(s.base, s.size), usual.expr(s.base, s.size)
+        with np.errstate(all="ignore"):
+            heavy = (
+                s.exponent is not None
+                and ((s.exponent < 0) & (TAIL * (base / middle) ** s.exponent > 0.1)).any()
+            )
+            undefined = s.undefined(base, middle).any()
+        if not (heavy or undefined):
+            continue
+        names = ", ".join(symbol.name for symbol in symbols_of(s.base))
+        pole = s.exponent is not None and (s.exponent < 0).any()
+        cause = "a denominator reaches zero" if pole else "the argument of a log or root leaves its domain"
+        hint = "use a distribution that stays clear of it, such as lognormal, or uniform with a positive lower end"
+        if undefined and not is_variable(s.base):
+            raise error(f"this has no mean: {cause} for some values of {names}", s.span, hint)
+        found[s.span] = warning(f"this may have no mean: {cause} for some values of {names}", s.span, hint)
+    return list(found.values())
+
+
+def _singularities(model: Model) -> Iterator[_Singularity]:
+    for family in model.families:
+        for array in walk([family.loss]):
+            if not isinstance(array, Formula) or not array.leaves:
+                continue
+            size, span = array.inner.size, array.span or family.span
+            for part in subexpressions(array.body):
+                if isinstance(part, Log):
+                    yield _Singularity(part.args[0], size, None, span)
+                elif part.is_Pow and not (part.exp.is_Integer and part.exp > 0):
+                    exponent = np.full(size, 0.5) if leaves(part.exp) else constant(part.exp, size)
+                    yield _Singularity(part.base, size, exponent, span)
+
+
+def _clipped(action: Action, default: Expr) -> Formula:
+    point = default if action.start is None else action.start
+    point = point if action.lower is None else Max(point, action.lower)
+    point = point if action.upper is None else Min(point, action.upper)
+    return define("start", action.variable.space, point)
+
+
+def _interior(model: Model) -> Floats:
+    """The declared start, else the middle of the bounds, else a unit inside them."""
+    lower, upper = map(Evaluator().vector, bounds(model))
+    with np.errstate(invalid="ignore"):
+        middle = np.where(np.isfinite(lower + upper), (lower + upper) / 2, np.clip(1.0, lower + 1, upper - 1))
+    for action in model.actions:
+        if action.start is not None:
+            variable = action.variable
+            middle[variable.offset : variable.offset + variable.size] = constant(action.start, variable.size)
+    return np.clip(middle, lower, upper)
+
+
+def _typical(size: int) -> Floats:
+    return np.full(size, 0.1)  # just off the median, which is often exactly zero
+
+
+def _samples(model: Model, scores: Callable[[int], Floats] = _typical) -> dict[Array, Floats]:
+    """Each random symbol at the given normal scores; observed ones at rows spread likewise over their file."""
+    found: dict[Array, Floats] = {}
+    for symbol in model.randoms:
+        z = scores(symbol.size)
+        if symbol.law:
+            law = MOMENTS[symbol.law]
+            shapes = (constant(argument, symbol.size) for argument in symbol.arguments[: law.shapes])
+            standard = Variable("standard", symbol.space, "z", 0)
+            scaled = law.scaled(read(standard), *symbol.arguments)
+            found[symbol] = Evaluator(z=law.standard(z, *shapes)).expr(scaled, symbol.size)
+        elif symbol.observations is not None and symbol.size:
+            rows = np.round((len(symbol.observations) - 1) * (0.5 + z[..., 0] / (2 * REACH)))
+            found[symbol] = symbol.observations[rows.astype(np.int64)]
+        else:
+            found[symbol] = np.ones_like(z)
+    return found
+
+
+def _first_undefined(model: Model, Q: Blocks, point: Blocks) -> int | None:
+    gradient = Evaluator(_samples(model), w=Evaluator().vector(point)).vector(Q)
+    # Beyond 1e90 it is the infinite slope of a root at zero, which `Nudge` keeps finite.
+    bad = np.flatnonzero(~(np.abs(gradient) < 1e90))
+    return int(bad[0]) if len(bad) else None

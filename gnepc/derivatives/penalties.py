@@ -1,0 +1,102 @@
+"""The penalty p, its gradient, and the force that multipliers exert."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, Variable, atoms
+from gnepc.algebra.build import define, gather, read, rebuild, total, value
+from gnepc.algebra.calculus import gradient, own_gradient, partials
+from gnepc.algebra.functions import Max, Min
+from gnepc.algebra.index import SCALAR, Index, Space
+from gnepc.model.game import PENALTY_ARGUMENT, Action, Model
+
+
+def theta(model: Model, equality: bool) -> Expr:
+    t = read(PENALTY_ARGUMENT)
+    if custom := model.equality_penalty if equality else model.inequality_penalty:
+        return custom.expr
+    return t**2 if equality else Max(t, 0) ** 2 / 2
+
+
+def slope(function: Expr) -> Expr:
+    """θ′ from θ."""
+    return sympy.Add(*partials(function, lambda leaf: leaf == PENALTY_ARGUMENT).values())
+
+
+def applied(function: Expr, argument: Expr, space: Space) -> Expr:
+    """θ(argument) on each row of `space`."""
+    everywhere = Index.broadcast(space.size)
+    return gather(function, everywhere).xreplace({read(PENALTY_ARGUMENT, everywhere): argument})
+
+
+def multipliers(model: Model) -> list[Variable]:
+    offsets = np.cumsum([0, *(c.value.size for c in model.constraints)]).tolist()
+    pairs = zip(model.constraints, offsets, strict=False)
+    return [Variable(f"lam_{c.name}", c.value.space, "lam", offset) for c, offset in pairs]
+
+
+def force(model: Model) -> Blocks:
+    """Σ λ ∇g, where a private constraint pushes only the agent that it binds."""
+    shared: list[Formula] = []
+    private: list[Formula] = []
+    owners = []
+    for constraint, lam in zip(model.constraints, multipliers(model), strict=True):
+        term = define("term", lam.space, read(lam) * read(constraint.value))
+        if constraint.one_sided and constraint.owner is not None:
+            private.append(term)
+            owners.append(constraint.owner)
+        else:
+            shared.append(term)
+    actions: dict[Array, np.ndarray] = {action.variable: action.owner for action in model.actions}
+    parts = zip(gradient(shared, list(actions)), own_gradient(private, owners, actions), strict=True)
+    return tuple(define("force", both.space, both.body + own.body) for both, own in parts)
+
+
+def penalty(model: Model, project: bool) -> Blocks:
+    terms = [(c.value.space, theta(model, c.equality), read(c.value)) for c in model.constraints]
+    for action in () if project else model.actions:
+        terms += [(action.variable.space, theta(model, False), excess) for _, excess in _excesses(action)]
+    sums = (total(applied(f, g, space), space, Index.broadcast(space.size), SCALAR) for space, f, g in terms)
+    return (define("penalty", SCALAR, sympy.Add(*sums)),)
+
+
+def penalty_gradient(model: Model, force: Blocks, project: bool) -> Blocks:
+    """The force at λ = θ′(g), plus the pull of the action bounds."""
+    pulls: dict[Array, Expr] = {
+        lam: applied(slope(theta(model, c.equality)), read(c.value), lam.space)
+        for c, lam in zip(model.constraints, multipliers(model), strict=True)
+    }
+
+    def substituted(body: Expr) -> Expr:
+        found: list[Atom] = [atom for atom in atoms(body) if atom.array in pulls]
+        return body.xreplace({atom: gather(pulls[atom.array], atom.index) for atom in found})
+
+    blocks = zip(rebuild(force, substituted), model.actions, strict=True)
+    return tuple(
+        define("penalty_gradient", block.space, value(block) + (0 if project else _bound_pull(model, action)))
+        for block, action in blocks
+    )
+
+
+def _excesses(action: Action) -> Iterator[tuple[int, Expr]]:
+    """Each bound as g ≤ 0, with the slope of g."""
+    if action.lower is not None:
+        yield -1, action.lower - read(action.variable)
+    if action.upper is not None:
+        yield 1, read(action.variable) - action.upper
+
+
+def _bound_pull(model: Model, action: Action) -> Expr:
+    theta_prime, space = slope(theta(model, False)), action.variable.space
+    # With the usual θ, −max(lo − w, 0) is min(w − lo, 0): fewer operations in the innermost loop.
+    return sympy.Add(
+        *(
+            Min(-g, 0) if sign < 0 and not model.inequality_penalty else sign * applied(theta_prime, g, space)
+            for sign, g in _excesses(action)
+        )
+    )

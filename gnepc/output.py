@@ -1,0 +1,57 @@
+"""Writing files: whole or not at all, and with the user's text as text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from gnepc.diagnostics import error
+
+
+def check_writable(path: str | Path) -> None:
+    """Refuses a hopeless path before the work that would be lost on it."""
+    target = Path(path)
+    if os.path.isdir(target):
+        raise error(f"cannot write {path}: it is a folder")
+    if not os.path.isdir(target.parent):
+        raise error(f"cannot write {path}: the folder {target.parent} does not exist")
+
+
+def write_file(path: str | Path, data: str | bytes) -> None:
+    """Writes beside the target and then renames, so a failure leaves the old file as it was."""
+    check_writable(path)
+    content = data.encode("utf-8", "backslashreplace") if isinstance(data, str) else data
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".gnepc-{os.getpid()}.tmp")
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device, such as /dev/stdout
+            Path(path).write_bytes(content)
+            return
+        try:
+            scratch.write_bytes(content)
+            if target.exists():
+                scratch.chmod(target.stat().st_mode)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as problem:
+        raise error(f"cannot write {path}: {problem.strerror}") from None
+
+
+def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    write_file(path, text.getvalue())
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula; after an apostrophe it shows it."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return "" if isinstance(value, float) and math.isnan(value) else value
