@@ -39,6 +39,7 @@ def equations_source(system: System) -> EquationsSource:
         writer.method("Q", system.Q, "M"),
         writer.method("constraints", system.constraints, "C"),
         writer.method("penalty", system.penalty, None),
+        writer.method("penalty_slopes", system.penalty_slopes, "C"),
         writer.method("penalty_gradient", system.penalty_gradient, "M"),
         writer.method("force", system.force, "M"),
         writer.method("F_tangent", tangent(system.F), "M"),

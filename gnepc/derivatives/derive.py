@@ -46,6 +46,7 @@ def derive(model: Model) -> System:
         constraints=constraints,
         force=force,
         penalty=penalties.penalty(model, project),
+        penalty_slopes=penalties.slopes(model),
         penalty_gradient=penalties.penalty_gradient(model, force, project),
         lower=lower,
         upper=upper,

@@ -65,12 +65,17 @@ def penalty(model: Model, project: bool) -> Blocks:
     return (define("penalty", SCALAR, sympy.Add(*sums)),)
 
 
+def slopes(model: Model) -> Blocks:
+    """θ′ of each constraint row."""
+    return tuple(
+        define("slope", c.value.space, applied(slope(theta(model, c.equality)), read(c.value), c.value.space))
+        for c in model.constraints
+    )
+
+
 def penalty_gradient(model: Model, force: Blocks, project: bool) -> Blocks:
     """The force at λ = θ′(g), plus the pull of the action bounds."""
-    pulls: dict[Array, Expr] = {
-        lam: applied(slope(theta(model, c.equality)), read(c.value), lam.space)
-        for c, lam in zip(model.constraints, multipliers(model), strict=True)
-    }
+    pulls: dict[Array, Expr] = dict(zip(multipliers(model), map(value, slopes(model)), strict=True))
 
     def substituted(body: Expr) -> Expr:
         found: list[Atom] = [atom for atom in atoms(body) if atom.array in pulls]

@@ -28,6 +28,7 @@ class System:
     constraints: Blocks
     force: Blocks
     penalty: Blocks
+    penalty_slopes: Blocks
     penalty_gradient: Blocks
     lower: Blocks
     upper: Blocks

@@ -43,6 +43,9 @@ class Equations(Protocol):
     def penalty(self, w: Floats) -> Floats:
         """p(w), with a last axis of length 1. It covers the action bounds unless the game projects."""
 
+    def penalty_slopes(self, w: Floats) -> Floats:
+        """θ′ of each constraint row; times ρ, they stand in for the multipliers."""
+
     def penalty_gradient(self, w: Floats) -> Floats:
         """Each agent's gradient of the penalties that bind it."""
 
