@@ -1,0 +1,78 @@
+"""What `gnepc solve` reports, as the document that `--json` prints."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gnepc.runtime.exact.equilibrium import find_equilibrium
+from gnepc.runtime.exact.gaps import best_response_gaps
+from gnepc.runtime.game import Game
+from gnepc.runtime.learning.loop import LearningResult
+from gnepc.runtime.types import Floats, Result
+
+
+def exact_solution(game: Game, rho: float | None) -> dict[str, Any]:
+    game.require_means("--exact")
+    found = find_equilibrium(game, game.at(), rho)
+    solution = _solution(game, "exact", found, found.w) | {
+        "rho": rho,
+        "residual": found.residual,
+        "unique": found.unique,
+        "verified": found.verified,
+        "multipliers": found.multipliers,
+        "nash_gap": None,
+    }
+    if found.ok and rho is None and (responses := best_response_gaps(game, game.at(), found.w)).ok:
+        solution["nash_gap"] = _named(game.agent_names, responses.gaps)
+    return solution
+
+
+def learned_solution(game: Game, result: LearningResult) -> dict[str, Any]:
+    """Over several runs the actions are means, and the distance is a root mean square."""
+    runs = np.atleast_2d(result.w)
+    solution = _solution(game, result.method, result, runs.mean(axis=0)) | {
+        "rho": result.rho,
+        "mu": float(result.mu.max()),
+        "runs": len(runs),
+        "sd": _named(game.names, runs.std(axis=0, ddof=1)) if len(runs) > 1 else None,
+        "exact": None,
+    }
+    if game.unknown or result.failed.any():
+        return solution
+    exact = find_equilibrium(game, game.at(), None, runs.mean(axis=0))
+    solution["exact"] = {"status": exact.status, "message": exact.message}
+    solution["exact"] |= dict.fromkeys(("distance", "relative_distance", "actions"))
+    if exact.ok:
+        distance, length = np.sqrt(((runs - exact.w) ** 2).sum(axis=1).mean()), np.linalg.norm(exact.w)
+        solution["exact"] |= {
+            "distance": float(distance),
+            "relative_distance": float(distance / length) if length > 1e-9 * distance else None,
+            "actions": _named(game.names, exact.w),
+        }
+    elif exact.status in ("infeasible", "unbounded") and result.ok:
+        solution |= {"status": exact.status, "ok": False, "message": exact.message}
+    return solution
+
+
+def _solution(game: Game, method: str, result: Result, w: Floats) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        costs = game.at().costs(w)
+    return {
+        "format": 1,
+        "game": game.name,
+        "method": method,
+        "status": result.status,
+        "ok": result.ok,
+        "message": result.message,
+        "iterations": result.iterations,
+        "violation": result.violation,
+        "estimated": game.estimated,
+        "actions": _named(game.names, w),
+        "costs": _named(game.agent_names, costs),
+    }
+
+
+def _named(names: list[str], values: Floats) -> dict[str, float]:
+    return dict(zip(names, (values + 0.0).tolist(), strict=True))

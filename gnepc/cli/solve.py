@@ -1,0 +1,109 @@
+"""`gnepc solve`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from gnepc.cli.options import Commands, add_game, add_run, command, load, positive, print_json
+from gnepc.diagnostics import Diagnostic, error, warning
+from gnepc.output import check_writable, write_csv
+
+if TYPE_CHECKING:
+    from gnepc.compiler import Compiled
+
+METHODS = ("sg", "atp", "pta", "arrow-hurwicz", "tikhonov")
+FAILURES = ("diverged:", "undefined:", "infeasible:", "interrupted:", "out of samples:")
+LEARNING = ("method", "iterations", "runs", "seed", "decay", "average", "save", "resume")
+"""The flags that go to the module's `solve` as they are."""
+
+
+def add(commands: Commands) -> None:
+    parser = command(
+        commands,
+        "solve",
+        "learn the equilibrium, or compute it exactly",
+        "gnepc solve cournot.gnep --method pta --iterations 20000",
+        "gnepc solve cournot.gnep --exact --csv actions.csv",
+    )
+    add_game(parser)
+    parser.add_argument(
+        "--exact", action="store_true", help="the variational equilibrium; with --rho, w*(rho)"
+    )
+    parser.add_argument("--method", choices=METHODS, help="default: the file's option, else atp")
+    add_run(parser)
+    parser.add_argument("--samples", metavar="FILE.csv", help="learn from these rows, one for each iteration")
+    parser.add_argument("--decay", metavar="POWER", type=positive, help="let the step fall like 1/i^POWER")
+    parser.add_argument("--average", action="store_true", default=None, help="average the later iterates")
+    parser.add_argument("--save", metavar="RUN", help="save the run, every minute and at its end")
+    parser.add_argument("--resume", metavar="RUN", help="go on from a saved run, to --iterations in all")
+    parser.add_argument("--backend", choices=("auto", "numpy", "numba"), default="auto", help="default: auto")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--csv", metavar="OUT", help="also write the actions to this file")
+    parser.set_defaults(refuse=parser.error)
+
+
+def run(args: argparse.Namespace) -> int:
+    from gnepc.cli.solution import exact_solution
+    from gnepc.cli.solution_tables import print_solution
+
+    if args.exact and (
+        flag := next((f for f in (*LEARNING, "mu", "samples") if vars(args)[f] is not None), None)
+    ):
+        args.refuse(f"--{flag} is for learning, and does not go with --exact")
+    if args.csv:
+        check_writable(args.csv)
+    compiled = load(args)
+    with _as_diagnostics():
+        solution = exact_solution(compiled.game, args.rho) if args.exact else _learn(compiled, args)
+    if args.csv and (solution["ok"] or solution["status"] == "interrupted"):
+        columns = {"value": solution["actions"], "sd": solution.get("sd")}
+        given = {name: values for name, values in columns.items() if values}
+        rows = ([name, *(values[name] for values in given.values())] for name in solution["actions"])
+        write_csv(args.csv, ["action", *given], rows)
+    if args.json:
+        print_json(solution)
+    else:
+        print_solution(compiled, solution)
+    if not solution["ok"]:
+        print(Diagnostic(f"{solution['status']}: {solution['message']}"), file=sys.stderr)
+    return 0 if solution["ok"] else 1
+
+
+def _learn(compiled: Compiled, args: argparse.Namespace) -> dict[str, Any]:
+    from gnepc.backends import choose_backend
+    from gnepc.cli.solution import learned_solution
+    from gnepc.studies.samples import read_samples
+
+    game = compiled.game
+    if game.unknown and not args.samples:
+        message = (
+            f"the distribution of {', '.join(game.unknown)} is not given, so there is nothing to draw from"
+        )
+        raise error(message, hint="learn from data with --samples FILE.csv")
+    samples = read_samples(args.samples, game) if args.samples else None
+    iterations = args.iterations or (len(samples) if samples else game.bounds["iterations"])
+    module = compiled.load(choose_backend(compiled, args.backend, iterations, args.runs or 1))
+    result = module.solve(samples=samples, **{flag: vars(args)[flag] for flag in LEARNING})
+    return learned_solution(game, result)
+
+
+@contextmanager
+def _as_diagnostics() -> Iterator[None]:
+    """The module's warnings and refusals, as the command line words them."""
+
+    def show(message: Warning | str, *where: object, **more: object) -> None:
+        if not str(message).startswith(FAILURES):  # a failure is reported once, as the error
+            print(warning(str(message)), file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        except (ValueError, OSError) as refusal:
+            raise error(str(refusal)) from None
