@@ -1,0 +1,207 @@
+"""The assumptions that the derived constants decide."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gnepc.algebra.arrays import Random, is_variable, leaves, subexpressions, symbols_of
+from gnepc.algebra.build import read
+from gnepc.algebra.degree import Degrees
+from gnepc.analysis.assumptions.convexity import REGION_ADVICE
+from gnepc.analysis.assumptions.subject import Finding, Subject
+from gnepc.analysis.nonlinear.domains import is_bounded
+from gnepc.analysis.nonlinear.enclosure import Enclosure
+from gnepc.analysis.nonlinear.randomness import is_continuous
+from gnepc.analysis.nonlinear.rewriting import formulas, inlined
+from gnepc.analysis.nonlinear.search import far_samples
+from gnepc.analysis.nonlinear.settling import Singular
+from gnepc.analysis.results import Constant, CostConstants
+from gnepc.diagnostics import Span
+from gnepc.runtime.types import Floats
+
+MONOTONE_ADVICE = (
+    "No step size is proven, and there may be several equilibria. `gnepc solve --exact` still applies; "
+    "a term c·x² in each agent's own action, with c large enough, makes the game strongly monotone."
+)
+
+
+def strongly_monotone(subject: Subject, nu: Constant, convex: Finding) -> Finding:
+    if nu.proven and nu.value is not None and nu.value > 0:
+        return Finding("holds", f"F is strongly monotone{subject.where(nu.region)}, with ν ≥ {nu.value:.4g}.")
+    if isinstance(nu, Singular) and nu.witness is not None:
+        reason = f"F is not monotone: {nu.reason}, against the direction of the step."
+        return Finding("fails", reason, MONOTONE_ADVICE, *_located(subject, nu))
+    if refuted := _refuted(subject, nu):
+        return refuted
+    if convex.status == "fails":
+        reason = "F is not monotone, because an agent's cost is not convex in its own action."
+        return Finding("fails", reason, MONOTONE_ADVICE, convex.witness, convex.span)
+    if nu.value is None:
+        return Finding("unknown", f"There is no value for ν: {nu.reason}.")
+    found = f"only ν ≥ {nu.value:.4g} is proven" if nu.proven else f"ν ≈ {nu.value:.4g} is an estimate"
+    advice = "" if subject.system.affine_F else REGION_ADVICE
+    return Finding("unknown", f"F is not shown to be strongly monotone: {found}.", advice)
+
+
+def _refuted(subject: Subject, nu: Constant) -> Finding | None:
+    """Confirm ν ≤ 0 on the game's own F. The witness is a direction where F is affine, else a point."""
+    system, game = subject.system, subject.game
+    if nu.witness is None or nu.value is None or nu.value > 0 or (system.estimated and game.kinked):
+        return None
+    equations, size, direction = game.at(), len(game.owner), None
+    if system.affine_F:
+        direction = nu.witness / np.linalg.norm(nu.witness)
+        image = equations.F_tangent(equations.start, direction)
+        least, scale = float(direction @ image), float(np.abs(direction) @ np.abs(image))
+    elif size <= 500:
+        J = equations.F_tangent(nu.witness, np.eye(size))
+        if not np.isfinite(J).all():
+            return None
+        values, vectors = np.linalg.eigh((J + J.T) / 2)
+        least, scale, direction = float(values[0]), float(np.abs(values).max()), vectors[:, 0]
+    else:
+        least = scale = float(nu.value)
+    if system.estimated and not (system.affine_F and nu.proven) and not least < -1e-2 * abs(scale):
+        return None
+    if system.affine_F and nu.basis != "exact" and not least <= 1e-12 * scale:
+        return None
+    if least < -1e-9 * abs(scale) and nu.value < 0:
+        reason = f"F is not monotone: the symmetric part of its Jacobian has an eigenvalue of {least:.4g}."
+    elif nu.proven:
+        reason = f"F is monotone{subject.where(nu.region)}, but not strongly: ν = 0."
+    else:
+        reason = "F is not strongly monotone: at some point the symmetric part of its Jacobian is singular."
+    agent = 0 if direction is None else int(game.owner[np.abs(direction).argmax()])
+    witness = subject.witness(nu.witness, None if system.affine_F else game.owner == agent)
+    return Finding("fails", reason, MONOTONE_ADVICE, witness, subject.objective(agent))
+
+
+def lipschitz(subject: Subject, delta: Constant) -> Finding:
+    advice = (
+        "No step size is proven, and a run may hover around that point. Round it off, as in "
+        "sqrt(x^2 + 1e-4) for abs(x), or bound the action away from it."
+    )
+    return _lipschitz(subject, delta, "F", "δ", subject.game.at().F, advice, subject.objective)
+
+
+def lipschitz_penalty(subject: Subject, L_p: Constant) -> Finding:
+    model, equations = subject.system.model, subject.game.at()
+
+    def span(agent: int) -> Span | None:
+        degrees = Degrees()
+        curved = [c for c in model.constraints if not degrees.at_most(read(c.value), 1)]
+        own = {action.variable for action in model.actions if (action.owner == agent).any()}
+        culprits = [c for c in curved if c.value.leaves & own] or [
+            model.inequality_penalty or model.equality_penalty
+        ]
+        return culprits[0].span if culprits[0] else None
+
+    advice = (
+        "No step size is proven. Write abs(x) <= c as -c <= x <= c, a max as one constraint for each term, "
+        "and give a penalty a continuous slope, as in max(t, 0)^2."
+    )
+    return _lipschitz(subject, L_p, "∇p", "L_p", equations.penalty_gradient, advice, span)
+
+
+def _lipschitz(
+    subject: Subject,
+    constant: Constant,
+    name: str,
+    symbol: str,
+    function: Callable[[Floats], Floats],
+    advice: str,
+    span: Callable[[int], Span | None],
+) -> Finding:
+    if constant.proven:
+        where = subject.where(constant.region)
+        return Finding("holds", f"{name} is Lipschitz{where}, with {symbol} ≤ {constant.value:.4g}.")
+    if isinstance(constant, Singular):
+        agent = int(subject.game.owner[constant.entry])
+        reason = f"{name} has no Lipschitz constant: {constant.reason}."
+        return Finding("fails", reason, advice, _located(subject, constant)[0], span(agent))
+    if not is_bounded(subject.domains.box) and (far := _steepening(subject, function)):
+        agent = int(subject.game.owner[far[0]])
+        return Finding(
+            "fails",
+            f"{name} has no global Lipschitz constant: for {subject.agent(agent)} its slope grows without limit.",
+            f"{symbol} exists only on a bounded set. Bound the actions, or set `option region`, to have it proven.",
+            subject.witness(far[1]),
+            span(agent),
+        )
+    if constant.value is None:
+        return Finding("unknown", f"There is no value for {symbol}: {constant.reason}.")
+    reason = f"{name} is not shown to be Lipschitz: {symbol} ≈ {constant.value:.4g} is an estimate."
+    return Finding("unknown", reason, "" if name == "F" and subject.system.affine_F else REGION_ADVICE)
+
+
+def _steepening(subject: Subject, function: Callable[[Floats], Floats]) -> tuple[int, Floats] | None:
+    """An entry and a far point, on a ray along which the mean slope keeps growing until 10¹² times as far."""
+    box, near = subject.domains.box, subject.domains.sampled
+    origin = near.lo / 2 + near.hi / 2
+    for far in far_samples(box, near, 6 if len(origin) < 10_000 else 2):
+        ray = np.where(np.isfinite(box.magnitude), 0.0, far - np.clip(0.0, box.lo, box.hi))
+        distances = np.array([1e3, 1e6, 1e9, 1e12])[:, None]
+        points = origin + distances * ray * near.magnitude.max() / np.abs(ray).max()
+        slopes = np.abs(function(points) - function(origin)) / distances
+        growing = ((slopes[1:] > 1.5 * slopes[:-1]) | np.isinf(slopes[1:])).all(axis=0)
+        if growing.any():
+            return int(np.argmax(np.where(growing, slopes[0], -1.0))), points[0]
+    return None
+
+
+def finite_noise(subject: Subject, costs: CostConstants) -> Finding:
+    system, alpha, beta = subject.system, costs.alpha, costs.beta
+    symbols = sorted(leaf.name for block in system.Q for leaf in block.leaves if isinstance(leaf, Random))
+    if not symbols:
+        return Finding("holds", "The gradients have no noise.")
+    if alpha.proven and beta.proven:
+        bound = f"{alpha.value:.4g}·‖w‖² + {beta.value:.4g}"
+        return Finding(
+            "holds", f"The noise has a mean square of at most {bound}{subject.where(beta.region)}."
+        )
+    if unknown := [name for name in system.unknown if name in symbols]:
+        span = next(symbol.span for symbol in system.model.randoms if symbol.name == unknown[0])
+        reason = f"The noise depends on the distribution of {', '.join(unknown)}, which is not given."
+        return Finding(
+            "unknown", reason, "Declare a distribution, or read observations from a file.", span=span
+        )
+    if pole := _random_pole(subject):
+        return Finding(
+            "fails",
+            f"A gradient divides by an expression of {pole.name} that can come arbitrarily close to 0, "
+            "so the noise has no finite variance.",
+            f"Give {pole.name} a distribution that keeps the divisor away from 0.",
+            span=pole.span,
+        )
+    if beta.value is None or alpha.value is None:
+        return Finding("unknown", f"There are no values for α and β: {beta.reason}.")
+    reason = (
+        f"The noise is not shown to be bounded: α ≈ {alpha.value:.4g} and β ≈ {beta.value:.4g} are estimates."
+    )
+    return Finding("unknown", reason)
+
+
+def _random_pole(subject: Subject) -> Random | None:
+    """A symbol with a positive density at a pole of Q that no other use of the symbol could cancel."""
+    enclosure, degrees = Enclosure(subject.domains.box), Degrees(lambda leaf: isinstance(leaf, Random))
+    for formula in formulas(inlined(subject.system.Q)):
+        for part in subexpressions(formula.body):
+            if part.is_Pow and part.exp.is_Number and part.exp <= -0.5 and not is_variable(part):
+                symbols = symbols_of(part)
+                if len(symbols) != 1 or degrees.of(part.base) != 1 or not is_continuous(symbol := symbols[0]):
+                    continue
+                base = enclosure.expr(part.base, formula.inner.size)
+                reached = (base.lo < 0) & (base.hi > 0)
+                if symbol.law in ("uniform", "exponential"):
+                    reached = (base.lo <= 0) & (base.hi >= 0)
+                if reached.any() and symbol not in leaves(formula.body.xreplace({part: 1})):
+                    return symbol
+    return None
+
+
+def _located(subject: Subject, constant: Singular) -> tuple[dict[str, float], Span]:
+    assert constant.witness is not None
+    agent = int(subject.game.owner[constant.entry])
+    return subject.witness(constant.witness, subject.game.owner == agent), subject.objective(agent)

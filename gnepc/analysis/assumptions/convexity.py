@@ -1,0 +1,267 @@
+"""Whether costs, constraints and penalties are convex, and equalities affine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sympy import Expr
+
+from gnepc.algebra.arrays import Formula, Variable
+from gnepc.algebra.build import define, read
+from gnepc.algebra.calculus import gradient
+from gnepc.algebra.degree import Degrees
+from gnepc.algebra.evaluate import Evaluator
+from gnepc.algebra.index import SCALAR, TooLarge
+from gnepc.algebra.intervals import Interval
+from gnepc.analysis.assumptions.curvature import ANYONE, Curvature
+from gnepc.analysis.assumptions.hessians import BUDGET, Hessians
+from gnepc.analysis.assumptions.subject import Finding, Subject
+from gnepc.analysis.nonlinear.domains import is_bounded
+from gnepc.analysis.nonlinear.enclosure import Enclosure, work
+from gnepc.analysis.nonlinear.rewriting import inlined, swapped
+from gnepc.analysis.nonlinear.search import far_samples, samples, search
+from gnepc.analysis.nonlinear.subdivision import upper_bound
+from gnepc.analysis.results import Constant
+from gnepc.model.game import PENALTY_ARGUMENT
+from gnepc.runtime.types import Bools, Floats, Ints
+
+REGION_ADVICE = "Bounds on the actions, or `option region`, give the proof a smaller set to cover."
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Functions to be shown convex: each in its own agent's actions, or in all where that is `ANYONE`."""
+
+    values: Sequence[Formula]
+    agents: Ints
+    owner: Ints
+    hessians: Callable[[], Hessians]
+    samples: Sequence[Formula] | None = None
+    """Where `values` rest on quadrature: the functions of which they are the means."""
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    row: int | None = None
+    """The first row that is not shown to be convex."""
+    witness: Floats | None = None
+    box: Interval | None = None
+    """Where all rows are convex."""
+
+
+def convex_costs(subject: Subject, nu: Constant) -> Finding:
+    system, model = subject.system, subject.system.model
+    claim = "Each agent's cost is convex in its own action"
+    if nu.proven and nu.value is not None and nu.value >= 0:
+        return Finding("holds", f"{claim}{subject.where(nu.region)}, because F is monotone.")
+    rows = _Rows(
+        system.costs,
+        np.arange(model.agents),
+        subject.game.owner,
+        lambda: Hessians.of_costs(system.Q if system.estimated else system.F, model),
+        [family.loss for family in model.families] if system.estimated else None,
+    )
+    verdict = _examine(rows, subject.domains.candidates, lambda: subject.domains.sampled)
+    if verdict.row is None:
+        return Finding("holds", f"{claim}{subject.where(verdict.box)}.")
+    name, span = subject.agent(verdict.row), subject.objective(verdict.row)
+    if verdict.witness is None:
+        reason = f"The cost of {name} is not shown to be convex in its own action, and no point refutes it."
+        return Finding("unknown", reason, "" if system.unknown else REGION_ADVICE, span=span)
+    return Finding(
+        "fails",
+        f"The cost of {name} is not convex in its own action.",
+        "A stationary point need not be a best response: check it with nash_gap, or bound the action to "
+        "where the cost is convex. If the agent gains from this expression, write `maximize`.",
+        subject.witness(verdict.witness, subject.game.owner == verdict.row),
+        span,
+    )
+
+
+def convex_inequalities(subject: Subject) -> Finding:
+    curved = _curved(subject, equality=False)
+    if not curved:
+        some = (~subject.game.equality).any()
+        return Finding("holds", "Every inequality is affine." if some else "There are no inequalities.")
+    owner, where, doubt = subject.game.owner, "", None
+    for first, value in curved:
+        rows = _Rows(
+            [value], np.full(value.size, ANYONE), owner, lambda v=value: Hessians.of_rows(v, len(owner))
+        )  # type: ignore[misc]
+        verdict = _examine(rows, subject.domains.candidates, lambda: subject.domains.sampled)
+        if verdict.row is None:
+            where = where or subject.where(verdict.box)
+            continue
+        name, span = subject.constraint(first + verdict.row), subject.constraint_span(first + verdict.row)
+        if verdict.witness is not None:
+            advice = (
+                "The penalty is then not convex, so no step size is proven, and a solution may be only local. "
+                "Write it as convex <= concave if the same set allows that."
+            )
+            return Finding(
+                "fails", f"Constraint {name} is not convex.", advice, subject.witness(verdict.witness), span
+            )
+        reason = f"Constraint {name} is not shown to be convex, and no point refutes it."
+        doubt = doubt or Finding("unknown", reason, REGION_ADVICE, span=span)
+    return doubt or Finding("holds", f"Every inequality is convex{where}.")
+
+
+def affine_equalities(subject: Subject) -> Finding:
+    curved, doubt = _curved(subject, equality=True), None
+    for first, value in curved:
+        advice = (
+            "A curved equality makes the feasible set non-convex, so no step size is proven. "
+            "If the agents press against one side of it only, write that side as an inequality."
+        )
+        for sign in (1, -1):
+            signed = define(value.name, value.space, sign * read(value))
+            rows = _Rows([signed], np.full(value.size, ANYONE), subject.game.owner, lambda: NotImplemented)
+            if found := _above_a_chord(rows, subject.domains.box, subject.domains.sampled):
+                row = first + found[0]
+                reason = f"Constraint {subject.constraint(row)} is an equality, and is not affine."
+                return Finding(
+                    "fails", reason, advice, subject.witness(found[1]), subject.constraint_span(row)
+                )
+        reason = (
+            f"Constraint {subject.constraint(first)} is not written as affine, though no point shows a bend."
+        )
+        doubt = doubt or Finding(
+            "unknown",
+            reason,
+            "Write it as a sum of multiples of actions.",
+            None,
+            subject.constraint_span(first),
+        )
+    some = subject.game.equality.any()
+    return doubt or Finding("holds", "Every equality is affine." if some else "There are no equalities.")
+
+
+def convex_penalties(subject: Subject) -> Finding:
+    model, doubt = subject.system.model, None
+    if not (model.inequality_penalty or model.equality_penalty):
+        return Finding("holds", "The penalties are the default ones, max(t, 0)²/2 and t².")
+    line, near = (Interval(np.array([-end]), np.array([end])) for end in (np.inf, 4.0))
+    for kind, penalty in (("inequality", model.inequality_penalty), ("equality", model.equality_penalty)):
+        if penalty is None:
+            continue
+        t, theta = _as_cost(penalty.expr)
+        rows = _Rows(
+            [theta], np.array([ANYONE]), np.zeros(1, np.int64), lambda f=theta: Hessians.of_rows(f, 1)
+        )  # type: ignore[misc]
+        verdicts = {"convex": _examine(rows, [line], lambda: near)}
+        if kind == "inequality":
+            verdicts["nondecreasing"] = _rising(gradient([theta], [t])[0], line, near)
+        example = "max(t, 0)^2" if kind == "inequality" else "t^2"
+        advice = f"No step size is proven with it. One such as {example} has the shape that the theory needs."
+        for quality, verdict in verdicts.items():
+            if verdict.witness is not None:
+                witness = {"t": float(verdict.witness[0])}
+                return Finding(
+                    "fails", f"The {kind} penalty is not {quality}.", advice, witness, penalty.span
+                )
+            if verdict.row is not None:
+                reason = f"The {kind} penalty is not shown to be {quality}, and no point refutes it."
+                doubt = doubt or Finding("unknown", reason, advice, span=penalty.span)
+    return doubt or Finding("holds", "The penalties are convex, and that for inequalities never decreases.")
+
+
+def _as_cost(theta: Expr) -> tuple[Variable, Formula]:
+    """A penalty as a function of one action, so that it can be examined like a cost."""
+    t = replace(PENALTY_ARGUMENT, vector="w")
+    return t, swapped([define("theta", SCALAR, theta)], {PENALTY_ARGUMENT: t})[0]
+
+
+def _rising(slope: Formula, line: Interval, near: Interval) -> _Verdict:
+    (slope,) = inlined([slope])
+    points = np.vstack([samples(near, 200), far_samples(line, near, 60), 1e-3 * samples(near, 40)])
+    falling = np.flatnonzero(Evaluator(w=points).vector([slope])[:, 0] < -1e-12)
+    if len(falling):
+        return _Verdict(0, points[falling[0]])
+
+    def fall(boxes: Interval, slices: int) -> Floats:
+        return np.broadcast_to(-Enclosure(boxes).array(slope).lo, boxes.lo.shape)
+
+    rises = upper_bound(fall, line, np.zeros(1), np.ones(1, np.bool_), 500, 20)[0] <= 0
+    return _Verdict(None if rises else 0)
+
+
+def _curved(subject: Subject, equality: bool) -> list[tuple[int, Formula]]:
+    """The constraints of one kind that are not affine, each with the number of its first row."""
+    found, first, degrees = [], 0, Degrees()
+    for constraint in () if subject.system.affine_constraints else subject.system.model.constraints:
+        if constraint.equality == equality and not degrees.at_most(read(constraint.value), 1):
+            found.append((first, constraint.value))
+        first += constraint.value.size
+    return found
+
+
+def _examine(rows: _Rows, boxes: Sequence[Interval], sampled: Callable[[], Interval]) -> _Verdict:
+    """The cheap proof first, then a witness, then the dear proof."""
+    shown = [_composed_convexly(rows, box) for box in boxes[:1]]
+    if shown[0].all():
+        return _Verdict(box=boxes[0])
+    shown += [shown[0] | _composed_convexly(rows, box) for box in boxes[1:]]
+    hessians = None
+    with suppress(TooLarge):
+        hessians = rows.hessians()
+    if not shown[-1].all():
+        found = _above_a_chord(rows, boxes[-1], sampled())
+        if not found and hessians and rows.samples is None:
+            found = _bending_down(hessians, sampled())
+        if found and not shown[-1][found[0]]:
+            return _Verdict(*found)
+    for box, convex in zip(boxes, shown, strict=True):
+        if hessians and not convex.all():
+            convex |= hessians.shown_semidefinite(box, ~convex) & ~convex
+        if convex.all():
+            return _Verdict(box=box)
+    return _Verdict(int(np.argmin(shown[-1])))
+
+
+def _composed_convexly(rows: _Rows, box: Interval) -> Bools:
+    curvature, blocks = Curvature(box, rows.owner), inlined(rows.samples or rows.values)
+    agents = np.split(rows.agents, np.cumsum([block.size for block in blocks])[:-1])
+    try:
+        return np.concatenate([curvature.array(*pair).convex for pair in zip(blocks, agents, strict=True)])
+    except RecursionError:
+        return np.zeros(len(rows.agents), np.bool_)
+
+
+def _above_a_chord(rows: _Rows, box: Interval, near: Interval) -> tuple[int, Floats] | None:
+    """A row and a point where it lies above the chord between two others."""
+    count = int(np.clip(BUDGET // work(rows.values), 4, 400))
+    rng = np.random.default_rng(2)
+    a = samples(near, count)
+    if not is_bounded(box):
+        a = np.vstack([a, far_samples(box, near, count // 4 + 1)[::-1]])
+    b = a + (rng.permutation(a[:count])[np.arange(len(a)) % count] - a) * rng.choice(
+        [1.0, 0.3, 0.03], (len(a), 1)
+    )
+    agent = rng.permutation(rows.agents)[np.arange(len(a)) % len(rows.agents), None]
+    b = np.where((agent == ANYONE) | (rows.owner == agent), b, a)
+    left, middle, right = Evaluator(w=np.stack([a, a / 2 + b / 2, b])).vector(rows.values)
+    # Rounding is relative to the terms of a value, whose size its neighbours show better than it does.
+    size = (
+        np.abs(left)
+        + np.abs(middle)
+        + np.abs(right)
+        + np.nan_to_num(np.abs(middle[:count]), posinf=0).mean(0)
+    )
+    above = middle - (left / 2 + right / 2) > (1e-9 if rows.samples is None else 3e-3) * size + 1e-13
+    above &= rows.agents == agent
+    if not above.any():
+        return None
+    pair, row = np.argwhere(above)[0]
+    return int(row), a[pair] / 2 + b[pair] / 2
+
+
+def _bending_down(hessians: Hessians, near: Interval) -> tuple[int, Floats] | None:
+    """A row and a point where its Hessian has a negative eigenvalue."""
+    count = max(BUDGET // hessians.work, 3)
+    seen = search(lambda points: np.fmax.reduce(-hessians.lowest(points), axis=1)[:, None], near, count, 12)
+    if not seen.values[0] > 1e-9 * seen.typical + 1e-13:
+        return None
+    return int(np.nanargmin(hessians.lowest(seen.point[None]))), seen.point

@@ -1,0 +1,51 @@
+"""Whether the agents' network is connected."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gnepc.analysis.assumptions.subject import Finding, Subject
+from gnepc.runtime.network import Network
+from gnepc.runtime.types import Bools, Ints
+
+
+def connected(subject: Subject) -> Finding:
+    network = subject.game.network
+    parts = components(network)
+    if not parts.any():
+        return Finding(
+            "holds", "Every agent reaches every other." if len(parts) > 1 else "There is one agent."
+        )
+    apart = int(np.argmax(parts > 0))
+    return Finding(
+        "fails",
+        f"The network falls into {len(np.unique(parts)):,} parts: "
+        f"no chain of neighbours leads from {subject.agent(0)} to {subject.agent(apart)}.",
+        "The parts are separate games, and the bounds hold for them all. "
+        "If they should interact, a term of a cost or a shared constraint is missing.",
+        span=subject.objective(apart),
+    )
+
+
+def components(network: Network) -> Ints:
+    """For each agent, the first agent of its part."""
+    size = int(max(network.agents, network.tails.max(initial=0) + 1, network.heads.max(initial=0) + 1))
+    # A hub joins its agents only if a path from an agent to an agent runs through it.
+    live = _reached(network.tails, network.heads, network.agents, size)
+    live &= _reached(network.heads, network.tails, network.agents, size)
+    kept = live[network.tails] & live[network.heads]
+    a, b, root = network.tails[kept], network.heads[kept], np.arange(size)
+    while len(a):
+        np.minimum.at(root, np.maximum(a, b), np.minimum(a, b))
+        while ((above := root[root]) != root).any():
+            root = above
+        a, b = root[a], root[b]
+        a, b = a[a != b], b[a != b]
+    return root[: network.agents]
+
+
+def _reached(tails: Ints, heads: Ints, agents: int, size: int) -> Bools:
+    reached = np.arange(size) < agents
+    while (fresh := reached[tails] & ~reached[heads]).any():
+        reached[heads[fresh]] = True
+    return reached

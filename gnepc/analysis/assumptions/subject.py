@@ -1,0 +1,67 @@
+"""The game under examination, and how findings about it are put in the user's names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from gnepc.algebra.intervals import Interval
+from gnepc.analysis.nonlinear.domains import Domains
+from gnepc.derivatives.system import System
+from gnepc.diagnostics import Span
+from gnepc.runtime.game import Game
+from gnepc.runtime.names import name_at
+from gnepc.runtime.types import Bools, Floats
+
+WITNESS_ENTRIES = 12
+
+
+@dataclass(frozen=True)
+class Finding:
+    status: Literal["holds", "fails", "unknown"]
+    reason: str
+    advice: str = ""
+    witness: dict[str, float] | None = None
+    span: Span | None = None
+
+
+@dataclass(frozen=True)
+class Subject:
+    system: System
+    game: Game
+
+    @cached_property
+    def domains(self) -> Domains:
+        return Domains(self.system, self.game)
+
+    def agent(self, agent: int) -> str:
+        return name_at(self.game.agents, agent)
+
+    def objective(self, agent: int) -> Span:
+        return next(f.span for f in self.system.model.families if agent < f.offset + f.space.size)
+
+    def constraint(self, row: int) -> str:
+        return name_at(self.game.constraints, row)
+
+    def constraint_span(self, row: int) -> Span:
+        constraints = self.system.model.constraints
+        ends = np.cumsum([constraint.value.size for constraint in constraints])
+        return constraints[int(np.searchsorted(ends, row, "right"))].span
+
+    def witness(self, w: Floats, first: Bools | None = None) -> dict[str, float]:
+        """A point by name. Of a long one, the entries marked `first` and then the largest."""
+        order = np.lexsort((-np.abs(w), np.zeros(len(w)) if first is None else ~first))
+        return {
+            name_at(self.game.actions, int(i)): float(w[i]) + 0.0 for i in np.sort(order[:WITNESS_ENTRIES])
+        }
+
+    def where(self, region: tuple[Floats, Floats] | Interval | None) -> str:
+        """The end of a sentence about something that was shown on a region, or for every w."""
+        lo, hi = (region.lo, region.hi) if isinstance(region, Interval) else region or (-np.inf, np.inf)
+        if np.isinf(lo).all() and np.isinf(hi).all():
+            return ""
+        radius = self.system.model.options.region
+        return " within the action bounds" + (f" cut to ±{radius:g}" if radius else "")

@@ -1,0 +1,184 @@
+"""ν, δ, α, β and ℓ where F or Q is not affine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gnepc.algebra.arrays import Blocks, Table, walk
+from gnepc.algebra.evaluate import Evaluator
+from gnepc.algebra.index import TooLarge
+from gnepc.algebra.intervals import Interval
+from gnepc.analysis.nonlinear.dense import Dense
+from gnepc.analysis.nonlinear.domains import Domains, is_bounded
+from gnepc.analysis.nonlinear.enclosure import Enclosure
+from gnepc.analysis.nonlinear.factored import Factored
+from gnepc.analysis.nonlinear.jacobians import Jacobian
+from gnepc.analysis.nonlinear.kinks import Kink, find_kink
+from gnepc.analysis.nonlinear.points import Points
+from gnepc.analysis.nonlinear.randomness import draw_count, draws, symbols_in
+from gnepc.analysis.nonlinear.rewriting import inlined
+from gnepc.analysis.nonlinear.settling import Quantity, settle, singular
+from gnepc.analysis.nonlinear.terms import Terms
+from gnepc.analysis.results import Constant, CostConstants
+from gnepc.derivatives.system import System
+from gnepc.runtime.game import Game
+from gnepc.runtime.types import Floats
+
+ROUNDING = 1 + 1e-12
+"""Covers the few floating-point operations that combine proven bounds."""
+
+
+def cost_constants(system: System, game: Game) -> CostConstants:
+    with np.errstate(all="ignore"):
+        try:
+            costs = _Costs(system, game)
+            return CostConstants(costs.nu, costs.delta, *costs.alpha_beta(), costs.ell())
+        except TooLarge as limit:
+            return CostConstants(*[Constant(None, "none", f"deriving it needs {limit}")] * 5)
+
+
+class _Costs:
+    def __init__(self, system: System, game: Game) -> None:
+        self.system, self.game, self.domains = system, game, Domains(system, game)
+        self.noisy = bool(symbols_in(system.Q))
+        size, centre = len(game.owner), game.at().start
+        # A quadrature rule proves nothing, so the true F is reached through Q.
+        self.J = Jacobian(system.Q if system.estimated else system.F, size)
+        self.points = Points(self.J, centre)
+        self.noise: Jacobian | None = None
+        self.noise_points: Points | None = None
+        sampled = self.J if system.estimated or not self.noisy else Jacobian(system.Q, size)
+        if symbols_in(sampled.formulas):
+            self.noise = sampled
+            self.noise_points = self.points if sampled is self.J else Points(sampled, centre)
+
+    @cached_property
+    def kink(self) -> Kink | None:
+        vector = self.system.Q if self.system.estimated else self.system.F
+        return find_kink(vector, self.J.formulas, self.domains.sampled)
+
+    @cached_property
+    def nu(self) -> Constant:
+        if unknown := self._unknown(self.J.formulas):
+            return unknown
+        if self.kink and self.kink.falls:
+            return singular(self.kink, self.game, "the cost")
+        quantity = self._quantity(self.points.lowest, lambda box, slices: self.J.mean(box, slices).lowest())
+        return settle(replace(quantity, lower=True), self.domains)
+
+    @cached_property
+    def delta(self) -> Constant:
+        if unknown := self._unknown(self.J.formulas):
+            return unknown
+        if self.kink:
+            return singular(self.kink, self.game, "the cost")
+        quantity = self._quantity(self.points.norm, lambda box, slices: self.J.mean(box, slices).norm())
+        return settle(quantity, self.domains)
+
+    def ell(self) -> Constant:
+        noise = self.noise
+        if unknown := self._unknown((*self.J.formulas, *(noise.formulas if noise else ()))):
+            return unknown
+        if self.delta.value is None or self.nu.value is None or self.nu.value <= 0:
+            return Constant(None, "none", "it needs a finite δ and ν > 0")
+        if noise and (kink := find_kink(self.system.Q, noise.formulas, self.domains.sampled, sampled=True)):
+            return singular(kink, self.game, "the sampled loss")
+
+        def over(box: Enclosure, slices: int) -> Floats:
+            return _ell(self.J.mean(box, slices), noise.deviation(box, slices) if noise else None)
+
+        quantity = self._quantity(lambda w: self.points.ell(w, self.noise_points), over, noise, 3)
+        # ℓ is of use only where ν and δ hold, and can be proven only where they were.
+        regional = self.nu.region is not None or self.delta.region is not None
+        proofs = self.domains.candidates[-1:] if regional else self.domains.candidates
+        return settle(quantity, self.domains, proofs if self.nu.proven and self.delta.proven else [])
+
+    def alpha_beta(self) -> tuple[Constant, Constant]:
+        if not self.noisy:
+            return (Constant(0.0, "exact", "the gradients have no noise"),) * 2
+        if unknown := self._unknown(self.system.Q):
+            return unknown, unknown
+        power = _noise_power(self.system.Q)
+        unbounded = [box for box in self.domains.candidates if not is_bounded(box)]
+        slope = Constant(0.0, "bound", "proven by interval arithmetic for every w")
+        if (noise := self.noise) and self.noise_points:
+            quantity = self._quantity(
+                self.noise_points.noise, lambda box, slices: noise.deviation(box, slices).norm(), noise
+            )
+            slope = settle(quantity, self.domains, unbounded)
+        if slope.proven:
+            # The noise at w is that at the point w₀ nearest the origin, plus at most slope·‖w − w₀‖.
+            nearest = np.clip(0.0, *slope.region) if slope.region else np.zeros(len(self.game.owner))
+            at = nearest if self.noise else self.game.at().start
+            a, b = (
+                float(slope.value or 0.0) ** 2,
+                float(power.over(Enclosure(Interval.point(at[None])), 1)[0]),
+            )
+            if np.isfinite(b):
+                split = ROUNDING * (2 if a and b else 1)
+                return replace(slope, value=split * a), replace(slope, value=split * b)
+        beta = settle(power, self.domains)
+        return (beta if beta.value is None else replace(beta, value=0.0, witness=None)), beta
+
+    def _quantity(
+        self,
+        at: Callable[[Floats], Floats],
+        over: Callable[[Enclosure, int], Floats],
+        noise: Jacobian | None = None,
+        effort: int = 1,
+    ) -> Quantity:
+        used = [self.J, noise] if noise else [self.J]
+        points = self.points.work + (self.noise_points.work if noise and self.noise_points else 0)
+        return Quantity(
+            at,
+            over,
+            [formula for J in used for formula in J.formulas],
+            points * effort,
+            sum(J.box_work for J in used) + (effort - 1) * self.J.work,
+            sum(J.operations for J in used) + 40 * effort,
+        )
+
+    def _unknown(self, formulas: Blocks) -> Constant | None:
+        if not self.system.unknown:
+            return None
+        open_symbols = any(symbol.name in self.system.unknown for symbol in symbols_in(formulas))
+        if open_symbols or any(isinstance(a, Table) and np.isnan(a.values).any() for a in walk(formulas)):
+            names = ", ".join(self.system.unknown)
+            return Constant(None, "none", f"it depends on the distribution of {names}, which is not given")
+        return None
+
+
+def _noise_power(Q: Blocks) -> Quantity:
+    """E‖Q(w) − F(w)‖²."""
+    terms = Terms(inlined(Q))
+    count = draw_count(terms.work)
+    drawn = draws(symbols_in(Q), count)
+    return Quantity(
+        lambda w: Evaluator(drawn, w=w[None]).vector(Q).var(axis=0).sum(axis=-1),
+        lambda box, slices: (terms.deviation(box, slices) ** 2).sum(axis=-1) * ROUNDING,
+        Q,
+        count * terms.work // 4,
+        2 * terms.box_work,
+        terms.operations,
+    )
+
+
+def _ell(J: Dense | Factored, deviation: Dense | Factored | None) -> Floats:
+    """With J = S + K split into symmetric and skew parts, ‖Jv‖ ≤ ‖Sv‖ + ‖Kv‖ and ‖Sv‖² ≤ δ·vᵀSv."""
+    nu, delta = J.lowest(), J.norm()
+    skew = J.skew().norm() if isinstance(J, Dense) else J.skew_norm()
+    noise = deviation.norm() if deviation else 0.0
+    found = np.fmin((np.sqrt(delta) + skew / np.sqrt(nu)) ** 2, delta**2 / nu) + noise**2 / nu
+    found = np.where(nu > 0, found, np.inf)
+    if isinstance(J, Dense) and not isinstance(deviation, Factored):
+        # The same in coordinates that even out the diagonal, so that a steep action may have more noise.
+        d = 1 / np.sqrt(J.diagonal())
+        one, nu = np.ones_like(d), J.scaled(d, d).lowest()
+        skew, noise = J.skew().scaled(one, d).norm(), deviation.scaled(one, d).norm() if deviation else 0.0
+        evened = np.fmin((np.sqrt(delta) + skew / np.sqrt(nu)) ** 2, J.scaled(one, d).norm() ** 2 / nu)
+        found = np.fmin(found, np.where(nu > 0, evened + noise**2 / nu, np.inf))
+    return found * ROUNDING

@@ -1,0 +1,86 @@
+"""The boxes on which constants are derived."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gnepc.algebra.intervals import Interval
+from gnepc.derivatives.system import System
+from gnepc.runtime.exact.equilibrium import find_equilibrium
+from gnepc.runtime.game import Game
+from gnepc.runtime.types import Floats
+
+MOST_ACTIONS_TO_SOLVE = 2_000
+NEWTON_STEPS = 60
+_REACH: WeakKeyDictionary[Game, float] = WeakKeyDictionary()
+
+
+class Domains:
+    """`whole` is every w; `box` the action bounds cut to `region`; `sampled` a finite part of `box`."""
+
+    def __init__(self, system: System, game: Game) -> None:
+        self._game, equations = game, game.at()
+        region = system.model.options.region
+        everywhere = np.full(len(game.owner), np.inf)
+        self.whole = Interval(-everywhere, everywhere)
+        self.box = _cut(Interval(equations.lower, equations.upper), region or np.inf)
+        self.confined = system.project or region is not None
+        """The user has asked that runs stay in `box`, so a constant for all w is worth little more."""
+
+    @cached_property
+    def sampled(self) -> Interval:
+        if is_bounded(self.box):
+            return self.box
+        if self._game not in _REACH:
+            _REACH[self._game] = _reach(self._game)
+        reach, box = _REACH[self._game], self.box
+        far = np.maximum(
+            reach, 2 * np.abs(np.where(np.isfinite(box.lo), box.lo, np.nan_to_num(box.hi, posinf=0)))
+        )
+        return Interval(
+            np.where(np.isfinite(box.lo), box.lo, -far), np.where(np.isfinite(box.hi), box.hi, far)
+        )
+
+    @property
+    def candidates(self) -> list[Interval]:
+        """Where to try a proof, the widest first."""
+        return [self.whole] if is_whole(self.box) else [self.whole, self.box]
+
+
+def is_bounded(box: Interval) -> bool:
+    return bool(np.isfinite(box.magnitude).all())
+
+
+def is_whole(box: Interval) -> bool:
+    return bool(np.isinf(box.lo).all() and np.isinf(box.hi).all())
+
+
+def region_of(box: Interval) -> tuple[Floats, Floats] | None:
+    return None if is_whole(box) else (np.array(box.lo), np.array(box.hi))
+
+
+def _cut(box: Interval, radius: float) -> Interval:
+    """An action whose bounds lie wholly outside the radius keeps them."""
+    lo, hi = np.maximum(box.lo, -radius), np.minimum(box.hi, radius)
+    return Interval(np.where(lo <= hi, lo, box.lo), np.where(lo <= hi, hi, box.hi))
+
+
+def _reach(game: Game) -> float:
+    """A round number above the start and the equilibrium, where that is quick to find."""
+    size = float(np.abs(game.at().start).max(initial=0.0))
+    if len(game.owner) <= MOST_ACTIONS_TO_SOLVE and not game.unknown:
+        found = find_equilibrium(game, game.at(), iterations=NEWTON_STEPS, verify=False)
+        if found.ok and (size := max(size, float(np.abs(found.w).max()))) > 1e-6:
+            return _round_up(1.5 * size)
+    return _round_up(max(1.5 * size, 1.0))
+
+
+def _round_up(value: float) -> float:
+    exponent = math.floor(math.log10(value))
+    return next(
+        r for digit in (1, 2, 3, 5, 10, 20) if (r := float(f"{digit}e{exponent}")) >= value * (1 - 1e-6)
+    )

@@ -1,0 +1,96 @@
+"""Ranges of the intermediate form over boxes of actions and the supports of the random symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import add, mul
+
+import numpy as np
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Atom, Formula, Random, Variable, atoms, leaves, subexpressions, walk
+from gnepc.algebra.degree import Degrees
+from gnepc.algebra.evaluate import Evaluator
+from gnepc.algebra.functions import Call
+from gnepc.algebra.intervals import Interval
+from gnepc.analysis.nonlinear.randomness import cells
+from gnepc.runtime.maps import Map
+
+
+class Enclosure:
+    """Intervals that cover every value on a box, or on a batch of boxes along leading axes.
+
+    What reads no action and no random symbol is a coefficient, and counts as its floating-point value.
+    `remember` keeps the range of every part of an expression. Callers set `np.errstate`.
+    """
+
+    def __init__(self, box: Interval, remember: bool = False) -> None:
+        self.box = box
+        self._parts: dict[Expr, Interval] | None = {} if remember else None
+        self._coefficients = Evaluator()
+        self._degrees = Degrees(lambda leaf: isinstance(leaf, Variable))
+        self._arrays: dict[Array, Interval] = {}
+
+    def array(self, array: Array) -> Interval:
+        if array not in self._arrays:
+            ready = all(below in self._arrays or not below.leaves for below in array.inputs)
+            for below in [array] if ready else walk([array]):
+                if below not in self._arrays and (below.leaves or below is array):
+                    self._arrays[below] = self._compute(below)
+        return self._arrays[array]
+
+    def expr(self, expr: Expr, size: int, given: Mapping[Expr, Interval] | None = None) -> Interval:
+        """The range on each of `size` rows. `given` narrows some atoms, where the expression reads them."""
+        found = self._range(expr, dict(given or {}) if given or self._parts is None else self._parts)
+        return found.map(lambda end: np.broadcast_to(end, (*end.shape[:-1], size)))
+
+    def _compute(self, array: Array) -> Interval:
+        match array:
+            case Variable():
+                return self.box[..., array.offset : array.offset + array.size]
+            case Random():
+                return cells(array, 1)[0]
+            case Formula() if array.leaves:
+                terms = self.expr(array.body, array.inner.size)
+                if not array.is_sum:
+                    return terms
+                return terms.sum(Map(array.into.rows, array.size).sum, int(array.into.counts.max(initial=0)))
+        return Interval.point(self._coefficients.array(array))
+
+    def _range(self, expr: Expr, known: dict[Expr, Interval]) -> Interval:
+        if expr not in known:
+            known[expr] = self._combine(expr, known)
+        return known[expr]
+
+    def _combine(self, expr: Expr, known: dict[Expr, Interval]) -> Interval:
+        if not leaves(expr):
+            size = max((atom.index.size for atom in atoms(expr)), default=1)
+            return Interval.point(self._coefficients.expr(expr, size))
+        if isinstance(expr, Atom):
+            whole = self.array(expr.array)
+            return whole if expr.index.is_identity else whole.map(lambda end: end.take(expr.index.rows, -1))
+        parts = [self._range(argument, known) for argument in expr.args]
+        if isinstance(expr, Call):
+            return expr.function.range(*parts)
+        if not expr.is_Pow:
+            return reduce(add if expr.is_Add else mul, parts)
+        base, exponent = parts
+        if self._degrees.at_most(expr.base, 1):
+            return base**exponent
+        # An affine base of one sign can vanish only on the box's boundary; any other may have a pole inside.
+        return (base**exponent).unless((exponent.lo < 0) & (base.lo <= 0) & (base.hi >= 0))
+
+
+def work(formulas: Iterable[Array]) -> int:
+    """The number of operations on single numbers that computing some arrays takes."""
+    return 1 + sum(a.inner.size * _operations(a.body) for a in walk(formulas) if isinstance(a, Formula))
+
+
+def operations(formulas: Iterable[Array]) -> int:
+    """The number of operations on whole arrays."""
+    return sum(4 + _operations(a.body) for a in walk(formulas) if isinstance(a, Formula))
+
+
+def _operations(expr: Expr) -> int:
+    return sum(max(len(part.args) - 1, 1) for part in subexpressions(expr))

@@ -1,0 +1,155 @@
+"""The Jacobian of a vector of formulas, enclosed over boxes or evaluated at points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gnepc.algebra.arrays import Array, Blocks, Formula, Random, Variable, atoms, walk
+from gnepc.algebra.build import define
+from gnepc.algebra.calculus import Entries, jacobian
+from gnepc.algebra.degree import is_action
+from gnepc.algebra.index import Index, TooLarge, distinct
+from gnepc.algebra.intervals import Interval
+from gnepc.analysis.nonlinear.dense import Dense
+from gnepc.analysis.nonlinear.enclosure import Enclosure
+from gnepc.analysis.nonlinear.factored import Factored, Scattered
+from gnepc.analysis.nonlinear.rewriting import inlined, swapped, without_idle_spikes
+from gnepc.analysis.nonlinear.terms import Terms
+from gnepc.runtime.maps import Map
+from gnepc.runtime.types import Floats, Ints
+
+SMALL = 160
+"""Up to this many actions, matrices are dense."""
+MOST_ENTRIES = 6_000_000
+
+
+@dataclass(frozen=True)
+class Part:
+    """A sparse matrix of formulas. `places` adds the terms into its distinct positions."""
+
+    terms: Terms
+    rows: Ints
+    columns: Ints
+    shape: tuple[int, int]
+    places: Index
+
+    @staticmethod
+    def of(
+        blocks: Sequence[Formula],
+        entries: Sequence[Entries],
+        width: int,
+        finish: Callable[[Blocks], Blocks] = tuple,
+    ) -> Part:
+        """The Jacobian of some blocks."""
+        starts = np.cumsum([0, *(block.size for block in blocks)])
+        rows = [starts[e.block] + e.rows.rows for e in entries]
+        columns = [e.leaf.offset + e.columns.rows for e in entries]  # type: ignore[attr-defined]
+        return Part.at(entries, rows, columns, (int(starts[-1]), width), finish)
+
+    @staticmethod
+    def at(
+        entries: Sequence[Entries],
+        rows: Sequence[Ints],
+        columns: Sequence[Ints],
+        shape: tuple[int, int],
+        finish: Callable[[Blocks], Blocks] = tuple,
+    ) -> Part:
+        """The entries' weights at these positions, once `finish` has rewritten them."""
+        if (count := sum(part.space.size for part in entries)) > MOST_ENTRIES:
+            raise TooLarge(f"a Jacobian of {count:,} entries, and the limit is {MOST_ENTRIES:,}")
+        i, j = (np.concatenate([np.zeros(0, np.int64), *parts]) for parts in (rows, columns))
+        first, places = distinct(Index(i, shape[0]), Index(j, shape[1]))
+        weights = inlined(finish(tuple(define("slope", e.space, e.weight) for e in entries)))
+        terms = Terms([define("slope", w.space, without_idle_spikes(w.body)) for w in weights])
+        return Part(terms, i[first.rows], j[first.rows], shape, places)
+
+    def add(self, terms: Floats) -> Floats:
+        return Map(self.places.rows, self.places.extent).sum(terms).astype(np.float64, copy=False)
+
+    def mean(self, enclosure: Enclosure, slices: int) -> Interval:
+        return self.terms.mean(enclosure, slices).sum(self.add, int(self.places.counts.max(initial=0)))
+
+    def deviation(self, enclosure: Enclosure, slices: int) -> Interval:
+        """Standard deviations add at worst."""
+        each = Interval.point(self.terms.deviation(enclosure, slices))
+        return Interval.point(each.sum(self.add, int(self.places.counts.max(initial=0))).hi)
+
+    def dense(self, values: Floats) -> Floats:
+        matrix = np.zeros((*values.shape[:-1], *self.shape))
+        matrix[..., self.rows, self.columns] = values
+        return matrix
+
+    def matrix(self, values: Floats) -> sparse.csr_array:
+        return sparse.csr_array((values, (self.rows, self.columns)), shape=self.shape)
+
+    def scattered(self, values: Interval) -> Scattered:
+        return Scattered(self.rows, self.columns, self.shape, values[0])
+
+
+class Jacobian:
+    """S + U·V. A small game has S alone; in a large one, U·V is what passes through the hubs.
+
+    A hub is an array whose entries are each read many times, such as a total of all actions.
+    """
+
+    def __init__(self, blocks: Blocks, dimension: int) -> None:
+        blocks = inlined(blocks)
+        self.dimension, self.small = dimension, dimension <= SMALL
+        hubs = [] if self.small else _hubs(blocks)
+        starts = np.cumsum([0, *(hub.size for hub in hubs)])
+        leaves: dict[Array, Array] = {
+            hub: Variable(hub.name, hub.space, "hub", int(start))
+            for hub, start in zip(hubs, starts, strict=False)
+        }
+        back = {leaf: hub for hub, leaf in leaves.items()}
+        entries = jacobian(swapped(blocks, leaves), lambda leaf: isinstance(leaf, Variable))
+        direct, through = ([e for e in entries if is_action(e.leaf) == own] for own in (True, False))
+        self.S = Part.of(blocks, direct, dimension, lambda weights: swapped(weights, back))
+        self.U = Part.of(blocks, through, int(starts[-1]), lambda weights: swapped(weights, back))
+        self.V = Part.of(hubs, jacobian(hubs), dimension)
+        parts = (self.S, self.U, self.V)
+        self.formulas = tuple(formula for part in parts for formula in part.terms.formulas)
+        algebra = (
+            6 * dimension**2 + dimension**3 // 25 if self.small else 40 * sum(len(p.rows) for p in parts)
+        )
+        self.evaluation_work = sum(part.terms.work for part in parts) // 4 + self.small * dimension**2
+        self.work = algebra + self.evaluation_work
+        """For one point, in the units of `box_work`: an operation on one interval."""
+        self.operations = sum(part.terms.operations for part in parts)
+        self.box_work = 3 * algebra + sum(part.terms.box_work for part in parts)
+
+    def mean(self, enclosure: Enclosure, slices: int) -> Dense | Factored:
+        """V is not random, so the mean of U·V is the mean of U, times V."""
+        return self._matrix(Part.mean, enclosure, slices)
+
+    def deviation(self, enclosure: Enclosure, slices: int) -> Dense | Factored:
+        """A matrix whose magnitudes bound the standard deviation of each entry."""
+        return self._matrix(Part.deviation, enclosure, slices)
+
+    def _matrix(
+        self, entries: Callable[[Part, Enclosure, int], Interval], enclosure: Enclosure, slices: int
+    ) -> Dense | Factored:
+        if self.small:
+            return Dense(entries(self.S, enclosure, slices).map(self.S.dense))
+        S, U = (part.scattered(entries(part, enclosure, slices)) for part in (self.S, self.U))
+        return Factored(S, U, self.V.scattered(self.V.mean(enclosure, slices)))
+
+
+def _hubs(blocks: Blocks) -> list[Formula]:
+    """The hubs that the blocks reach without passing through another."""
+    hubs: dict[Formula, None] = {}
+    reached: set[Array] = set(blocks)
+    for array in reversed(walk(blocks)):
+        if isinstance(array, Formula) and array in reached and array not in hubs:
+            for atom in atoms(array.body):
+                below = atom.array
+                reached.add(below)
+                if isinstance(below, Formula) and below.leaves and below not in blocks:
+                    fixed = not any(isinstance(leaf, Random) for leaf in below.leaves)
+                    if fixed and atom.index.counts.max(initial=0) > 1:
+                        hubs[below] = None
+    return list(hubs)

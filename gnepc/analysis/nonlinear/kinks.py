@@ -1,0 +1,120 @@
+"""Points where a gradient jumps or has an infinite slope, so that no Lipschitz constant exists."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Blocks, Formula, Variable, is_variable, subexpressions, symbols_of
+from gnepc.algebra.build import define, read
+from gnepc.algebra.calculus import gradient
+from gnepc.algebra.degree import is_action
+from gnepc.algebra.evaluate import Evaluator
+from gnepc.algebra.functions import Log, Nudge, Spike
+from gnepc.algebra.index import Space
+from gnepc.algebra.intervals import Interval
+from gnepc.analysis.nonlinear.enclosure import Enclosure, work
+from gnepc.analysis.nonlinear.randomness import draws, is_continuous, symbols_in
+from gnepc.analysis.nonlinear.rewriting import formulas
+from gnepc.analysis.nonlinear.search import samples
+from gnepc.runtime.types import Floats, Ints
+
+MOST_SITES = 12
+NEWTON_STEPS = 60
+DISTANCES = np.array([1e-3, 1e-6, 1e-9])
+GROWTH = 1.5
+"""A slope that grows by this factor from each distance to the next has no limit."""
+
+
+@dataclass(frozen=True)
+class Kink:
+    point: Floats
+    entry: int
+    """The entry of the gradient that changes most there."""
+    falls: bool
+    """It changes against the step, so it is not monotone either."""
+
+
+def find_kink(vector: Blocks, slopes: Sequence[Formula], box: Interval, sampled: bool = False) -> Kink | None:
+    """Follow each expression at whose zero a slope may be infinite to that zero, and measure the slope.
+
+    A mean has no kink at a continuously distributed place, so those count only for a `sampled` vector.
+    """
+    given = {s: values[1, 0] for s, values in draws(symbols_in([*vector, *slopes]), 3).items()}
+    count = int(np.clip(200_000 // work(vector), 2, 12))
+    starts = samples(box, count + 4)[4:]
+    first = None
+    for _, (t, space, rows) in zip(range(MOST_SITES), _sites(slopes, box, sampled), strict=False):
+        roots = _roots(t, space, rows[np.arange(count) * len(rows) // count], starts, box, given)
+        for root, start in zip(roots, starts[::-1], strict=True):
+            if kink := _measure(vector, root, start - root, box, given):
+                if kink.falls:
+                    return kink
+                first = first or kink
+    return first
+
+
+def _sites(slopes: Sequence[Formula], box: Interval, sampled: bool) -> Iterator[tuple[Expr, Space, Ints]]:
+    """Each such expression, with its table and the rows on which it may vanish in the box."""
+    enclosure, met = Enclosure(box), set()
+    for formula in formulas(slopes):
+        for part in subexpressions(formula.body):
+            if not (isinstance(part, (Spike, Log)) or part.is_Pow) or not is_variable(part.args[0]):
+                continue
+            t, size = (
+                part.args[0].args[0] if isinstance(part.args[0], Nudge) else part.args[0],
+                formula.inner.size,
+            )
+            if t in met or (not sampled and any(map(is_continuous, symbols_of(t)))):
+                continue
+            values = enclosure.expr(t, size)
+            may_vanish = ~((values.lo > 0) | (values.hi < 0))
+            if part.is_Pow:
+                may_vanish &= enclosure.expr(part.exp, size).lo < 0
+            if may_vanish.any():
+                met.add(t)
+                yield t, formula.inner, np.flatnonzero(may_vanish)
+
+
+def _roots(
+    t: Expr, space: Space, rows: Ints, points: Floats, box: Interval, given: Mapping[Array, Floats]
+) -> Floats:
+    """Newton's method inside the box, from each point toward the zero of its own row of t."""
+    chosen = Variable("chosen", space, "lam", 0)
+    lam = 1.0 * (np.arange(space.size) == rows[:, None])
+    site = define("site", space, t)
+    actions = sorted(filter(is_action, site.leaves), key=lambda action: action.key)
+    slopes = gradient([define("site", space, read(chosen) * t)], actions)
+    for _ in range(NEWTON_STEPS):
+        evaluator = Evaluator(given, w=points, lam=lam)
+        value, slope = evaluator.vector([site])[lam > 0][:, None], np.zeros_like(points)
+        for action, block in zip(actions, slopes, strict=True):
+            slope[:, action.offset : action.offset + action.size] = evaluator.vector([block])  # type: ignore[attr-defined]
+        slope[np.where(slope * value > 0, points <= box.lo, points >= box.hi)] = 0.0
+        step = np.nan_to_num(value * slope / (slope**2).sum(axis=1, keepdims=True), posinf=0.0, neginf=0.0)
+        points = np.clip(points - step, box.lo, box.hi)
+        if (np.abs(step) <= 1e-15 * box.magnitude).all():
+            break
+    return np.where(np.abs(points) < 1e-13 * box.magnitude, np.clip(0.0, box.lo, box.hi), points)
+
+
+def _measure(
+    vector: Blocks, root: Floats, direction: Floats, box: Interval, given: Mapping[Array, Floats]
+) -> Kink | None:
+    steps = DISTANCES[:, None] * direction
+    ahead = np.clip(root + steps, box.lo, box.hi)
+    # Across the point; from the point itself; and on one side, for a point where the vector is undefined.
+    for behind in (np.clip(root - steps, box.lo, box.hi), root + 0 * steps, root + steps / 2):
+        there, here = Evaluator(given, w=np.stack([ahead, behind])).vector(vector)
+        change = np.where(np.abs(there - here) > 1e-12 * np.abs(there), there - here, 0.0)
+        slope = np.abs(change) / DISTANCES[:, None]
+        growing = (slope[1:] > GROWTH * slope[:-1]).all(axis=0) & (slope[0] > 0) & np.isfinite(slope[-1])
+        if growing.any():
+            entry = int(np.argmax(np.where(growing, slope[-1], 0.0)))
+            along = (np.where(growing, change[-1], 0.0) * (ahead - behind)[-1]).sum()
+            scale = np.linalg.norm(change[-1, growing]) * np.linalg.norm((ahead - behind)[-1, growing])
+            return Kink(root, entry, bool(along < -1e-3 * scale))
+    return None

@@ -1,0 +1,47 @@
+"""Each γ_k, and L_p, where a constraint is not affine or a penalty is the user's own."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gnepc.algebra.index import TooLarge
+from gnepc.analysis.nonlinear.domains import Domains
+from gnepc.analysis.nonlinear.jacobians import Jacobian
+from gnepc.analysis.nonlinear.kinks import find_kink
+from gnepc.analysis.nonlinear.points import Points
+from gnepc.analysis.nonlinear.settling import Quantity, settle, singular
+from gnepc.analysis.results import Constant, PenaltyConstants
+from gnepc.derivatives.system import System
+from gnepc.runtime.game import Game
+
+
+def penalty_constants(system: System, game: Game) -> PenaltyConstants:
+    with np.errstate(all="ignore"):
+        try:
+            return _derive(system, game)
+        except TooLarge as limit:
+            return PenaltyConstants(*[Constant(None, "none", f"deriving it needs {limit}")] * 2)
+
+
+def _derive(system: System, game: Game) -> PenaltyConstants:
+    domains, H = Domains(system, game), Jacobian(system.penalty_gradient, len(game.owner))
+    if kink := find_kink(system.penalty_gradient, H.formulas, domains.sampled):
+        return PenaltyConstants(*[singular(kink, game, "the penalty")] * 2)
+    points, owner, agents = Points(H, game.at().start), game.owner, system.model.agents
+    whole = Quantity(
+        points.norm,
+        lambda box, slices: H.mean(box, slices).norm(),
+        H.formulas,
+        points.work,
+        H.box_work,
+        H.operations + 40,
+    )
+    rows = replace(
+        whole,
+        at=lambda w: points.group_norms(w, owner, agents),
+        over=lambda box, slices: H.mean(box, slices).group_norms(owner, agents),
+        vector=True,
+    )
+    return PenaltyConstants(settle(rows, domains), settle(whole, domains))

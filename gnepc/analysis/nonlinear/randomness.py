@@ -1,0 +1,71 @@
+"""The random symbols' supports, cut into cells of equal probability, and stratified draws from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from gnepc.algebra.arrays import Array, Random
+from gnepc.algebra.build import read
+from gnepc.algebra.evaluate import Evaluator, constant
+from gnepc.algebra.intervals import Interval
+from gnepc.algebra.laws import MOMENTS
+from gnepc.runtime.types import Floats
+
+OVERLAP = 1e-9
+"""Cells overlap by this probability, which is far more than the error of a quantile function."""
+
+
+def symbols_in(arrays: Iterable[Array]) -> list[Random]:
+    found = {leaf for array in arrays for leaf in array.leaves if isinstance(leaf, Random)}
+    return sorted(found, key=lambda symbol: symbol.name)
+
+
+def is_continuous(symbol: Random) -> bool:
+    return symbol.law is not None and not MOMENTS[symbol.law].discrete
+
+
+def cells(symbol: Random, count: int) -> Interval:
+    """Shape (count, size): cell j covers the quantiles from j/count to (j + 1)/count."""
+    edges = np.arange(count + 1)[:, None] / count
+    ends = (np.maximum(edges[:-1] - OVERLAP, 0.0), np.minimum(edges[1:] + OVERLAP, 1.0))
+    lo, hi = (_quantiles(symbol, np.broadcast_to(end, (count, symbol.size))) for end in ends)
+    if symbol.law:
+        # A quantile at probability 0 or 1 can be 0·∞ or a library's NaN.
+        lo, hi = np.where(np.isnan(lo), -np.inf, lo), np.where(np.isnan(hi), np.inf, hi)
+    return Interval(lo, hi)
+
+
+def draw_count(work: int) -> int:
+    """How many draws to average, where each takes this much work."""
+    return int(np.clip(200_000 // max(work, 1), 4, 64))
+
+
+def draws(symbols: Iterable[Random], count: int) -> dict[Array, Floats]:
+    """A Latin hypercube: for each symbol, samples of shape (count, 1, size). An unknown symbol is NaN."""
+    rng = np.random.default_rng(0)
+    middles = (np.arange(count) + 0.5) / count
+    found: dict[Array, Floats] = {}
+    for symbol in symbols:
+        if symbol.observations is not None:
+            values = symbol.observations[(middles * len(symbol.observations)).astype(np.int64)]
+        else:
+            values = _quantiles(symbol, rng.permuted(np.tile(middles[:, None], symbol.size), axis=0))
+        found[symbol] = values[:, None, :]
+    return found
+
+
+def _quantiles(symbol: Random, probabilities: Floats) -> Floats:
+    if symbol.observations is not None:
+        ordered = np.sort(symbol.observations, axis=0)
+        rows = np.minimum((probabilities * len(ordered)).astype(np.int64), len(ordered) - 1)
+        return np.take_along_axis(ordered, rows, 0)
+    if symbol.law is None:
+        return np.full(probabilities.shape, np.nan)
+    law = MOMENTS[symbol.law]
+    shapes = (constant(argument, symbol.size) for argument in symbol.arguments[: law.shapes])
+    standard = law.standard(special.ndtri(probabilities), *shapes)
+    value = law.scaled(read(symbol), *symbol.arguments)
+    return Evaluator({symbol: standard}).expr(value, symbol.size)

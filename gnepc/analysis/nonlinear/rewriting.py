@@ -1,0 +1,74 @@
+"""Rewritings that keep a derivative's value, but let its interval come out narrower."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import sympy
+from sympy import Expr
+
+from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, atoms, length, subexpressions, walk
+from gnepc.algebra.build import opened, rebuild
+from gnepc.algebra.calculus import partials
+from gnepc.algebra.functions import Sign, Spike, Step
+
+LONGEST = 200
+"""An expression is left as it is where a rewriting would have to handle more parts than this."""
+_HEIGHT = sympy.Symbol("height")
+
+
+def inlined(blocks: Sequence[Formula]) -> Blocks:
+    """The blocks without the names that are no sums, so that each formula shows all that it reads."""
+
+    def inline(body: Expr) -> Expr:
+        whole = body.xreplace({atom: opened(atom) for atom in atoms(body) if atom.array.leaves})
+        return whole if length(whole) <= max(LONGEST, 4 * length(body)) else body
+
+    return rebuild(blocks, inline)
+
+
+def swapped(blocks: Sequence[Formula], arrays: Mapping[Array, Array]) -> Blocks:
+    """The blocks with some arrays read in place of others. It does not look below a replaced array."""
+    rebuilt: dict[Array, Array] = dict(arrays)
+    for array in walk(blocks):
+        if isinstance(array, Formula) and array not in rebuilt:
+            moved = {a: Atom(rebuilt[a.array], a.index) for a in atoms(array.body) if a.array in rebuilt}
+            if moved:
+                body = array.body.xreplace(moved)
+                rebuilt[array] = Formula(array.name, array.space, body, array.inner, array.into)
+    return tuple(new if isinstance(new := rebuilt.get(block), Formula) else block for block in blocks)
+
+
+def formulas(terms: Sequence[Formula]) -> Iterator[Formula]:
+    """The formulas under some arrays that depend on an action or a random symbol."""
+    return (array for array in walk(terms) if isinstance(array, Formula) and array.leaves)
+
+
+def without_idle_spikes(expr: Expr) -> Expr:
+    """Drop each Spike(t) whose factor vanishes where t = 0: the function has no jump there."""
+    spikes = [part for part in subexpressions(expr) if isinstance(part, Spike)]
+    if not spikes or length(expr) > 10 * LONGEST:
+        return expr
+    mirrored = {spike: Spike(-spike.args[0]) for spike in spikes if spike.args[0].could_extract_minus_sign()}
+    expr = expr.xreplace(mirrored)
+    for spike in dict.fromkeys(mirrored.get(spike, spike) for spike in spikes):
+        if _vanishes(expr.xreplace({spike: _HEIGHT}).diff(_HEIGHT), spike.args[0]):
+            expr = expr.xreplace({spike: sympy.S.Zero})
+    return expr
+
+
+def _vanishes(factor: Expr, t: Expr) -> bool:
+    zero: dict[Expr, Expr] = {t: sympy.S.Zero, -t: sympy.S.Zero}
+    for atom, slope in partials(t, lambda leaf: True).items():
+        if slope.is_Number and atom not in atoms(rest := t - slope * atom):
+            zero[atom] = -rest / slope
+            break
+    # A step has no one value at its own jump, so the factor has to vanish whatever that value is.
+    steps = [part for part in subexpressions(factor) if isinstance(part, (Step, Sign))]
+    opaque = {
+        step: sympy.Symbol(f"step{i}")
+        for i, step in enumerate(steps)
+        if not (at := step.args[0].xreplace(zero)).is_Number or at == 0
+    }
+    value = factor.xreplace(opaque).xreplace(zero)
+    return bool(value == 0 or (length(value) <= LONGEST // 2 and sympy.expand_mul(value) == 0))

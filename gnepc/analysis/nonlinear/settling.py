@@ -1,0 +1,155 @@
+"""From a quantity that varies with w to a constant: proven where a useful proof is found, else estimated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnepc.algebra.arrays import Array
+from gnepc.algebra.intervals import Interval
+from gnepc.analysis.nonlinear.domains import Domains, is_bounded, is_whole, region_of
+from gnepc.analysis.nonlinear.enclosure import Enclosure
+from gnepc.analysis.nonlinear.kinks import Kink
+from gnepc.analysis.nonlinear.search import Seen, far_samples, largest, search
+from gnepc.analysis.nonlinear.subdivision import moving_axes, upper_bound
+from gnepc.analysis.results import Constant
+from gnepc.runtime.game import Game
+from gnepc.runtime.names import name_at
+from gnepc.runtime.types import Floats
+
+POINT_BUDGET = 4_000_000
+BOX_BUDGET = 12_000_000
+"""Operations on single intervals, for each constant: a count, so that every compile gives the same answer."""
+CALL_COST = 250
+"""What one array operation costs before it touches any interval, in the same units."""
+CLOSE_ENOUGH = 0.05
+USEFUL = 10.0
+"""A proof is reported where it is within this factor of what some point attains."""
+USEFUL_FOR_NU = 100.0
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """K values that depend on w. The constant is their supremum, or their infimum where `lower` is set."""
+
+    at: Callable[[Floats], Floats]
+    """Their values at a batch of points."""
+    over: Callable[[Enclosure, int], Floats]
+    """Bounds on a batch of boxes, on the safe side, with the number of slices to use."""
+    reads: Sequence[Array]
+    point_work: int
+    box_work: int
+    operations: int
+    """The array operations in one call of either function."""
+    lower: bool = False
+    vector: bool = False
+
+
+@dataclass(frozen=True)
+class Singular(Constant):
+    """No constant exists, because of what one entry of the gradient does at the witness."""
+
+    entry: int = 0
+
+
+def singular(kink: Kink, game: Game, subject: str) -> Singular:
+    agent, action = name_at(game.agents, int(game.owner[kink.entry])), name_at(game.actions, kink.entry)
+    reason = f"the gradient of {subject} of {agent} jumps or has an infinite slope in {action}"
+    return Singular(None, "none", reason, witness=kink.point, entry=kink.entry)
+
+
+def settle(quantity: Quantity, domains: Domains, proofs: Sequence[Interval] | None = None) -> Constant:
+    """Try a proof on each of some boxes, by default all w and then the user's box."""
+    return _Settlement(quantity, domains).constant(domains.candidates if proofs is None else proofs)
+
+
+class _Settlement:
+    """It works with suprema alone: a lower bound is negated on the way in and out."""
+
+    def __init__(self, quantity: Quantity, domains: Domains) -> None:
+        self._quantity, self._domains = quantity, domains
+        self._sign = -1.0 if quantity.lower else 1.0
+        self._points = max(POINT_BUDGET // max(quantity.point_work, 1), 3)
+        self._rounds = POINT_BUDGET // (CALL_COST * quantity.operations // 4 + 1)
+        self._near = search(self._at, domains.sampled, self._points, self._rounds)
+        self._zero = 1e-9 * self._near.typical
+        self._seen_in: dict[int, tuple[Seen, bool]] = {}
+
+    def constant(self, proofs: Sequence[Interval]) -> Constant:
+        domains, near = self._domains, self._near
+        if np.isnan(near.values).any():
+            return Constant(None, "none", "it is undefined at every point that was tried")
+        for box in proofs:
+            if (bound := self._prove(box)) is not None:
+                reason = "proven by interval arithmetic" + (" for every w" if is_whole(box) else "")
+                return self._result(bound, "bound", reason, box, self._seen(box)[0])
+        if np.isinf(near.values).any():
+            return Constant(None, "none", "it overflows at some points; narrow the bounds or `option region`")
+        reason = "the extreme value found by sampling and local search; no useful proof was found"
+        for box in domains.candidates:
+            seen, defined = self._seen(box)
+            if defined and self._within(seen.values, near.values, 1.5):
+                return self._result(seen.values, "estimate", reason, box, seen)
+        reach = domains.sampled.magnitude[~np.isfinite(domains.box.magnitude)].max()
+        reason = f"sampled with unbounded actions cut to ±{reach:g}; set `option region` to try for a proof"
+        return self._result(near.values, "estimate", reason, domains.sampled, near)
+
+    def _prove(self, box: Interval) -> Floats | None:
+        quantity, domains = self._quantity, self._domains
+        seen, defined = self._seen(box)
+        last = is_whole(domains.box) or box is not domains.whole
+        # A wider box has to give nearly as good a constant as the user's, unless runs may leave that.
+        loss = 1e4 if last else 1.25 if domains.confined else 3.0 if is_bounded(domains.box) else USEFUL
+        if not ((defined or last) and self._within(seen.values, self._near.values, loss)):
+            return None
+        failing = quantity.lower and seen.values[0] >= -self._zero
+        budget = BOX_BUDGET // (1 if is_bounded(box) and not failing else 6)
+        bound = upper_bound(
+            lambda boxes, slices: self._oriented(quantity.over(Enclosure(boxes), slices), len(boxes.lo)),
+            box,
+            seen.values + CLOSE_ENOUGH * np.abs(seen.values) + self._zero,
+            moving_axes(quantity.reads, box),
+            budget // max(quantity.box_work, 1),
+            budget // (CALL_COST * quantity.operations + 1),
+        )
+        factor = (USEFUL_FOR_NU if quantity.lower else USEFUL) if last else min(2 * loss, USEFUL)
+        if not last and domains.confined:
+            factor = loss
+        return bound if np.isfinite(bound).all() and self._within(bound, seen.values, factor) else None
+
+    def _within(self, values: Floats, reference: Floats, factor: float) -> bool:
+        """Whether the values are worse than the reference by no more than a factor."""
+        if self._quantity.lower:
+            if reference[0] < -self._zero:
+                return bool(values[0] <= reference[0] / factor)
+            return bool(values[0] <= factor * max(reference[0], 0.0) + self._zero)
+        return bool(np.linalg.norm(values) <= factor * np.linalg.norm(reference) + self._zero)
+
+    def _seen(self, box: Interval) -> tuple[Seen, bool]:
+        """What points show of a box, and whether the quantity is defined at all those far away."""
+        if is_bounded(box):
+            return self._near, True
+        if id(box) not in self._seen_in:
+            points = far_samples(box, self._domains.sampled, int(np.clip(self._points // 8, 1, 64)))
+            values = self._at(points)
+            both = np.vstack([self._near.values, values]), np.vstack([self._near.point, points])
+            self._seen_in[id(box)] = largest(*both), not np.isnan(values).any()
+        return self._seen_in[id(box)]
+
+    def _at(self, points: Floats) -> Floats:
+        return self._oriented(self._quantity.at(points), len(points))
+
+    def _oriented(self, values: Floats, count: int) -> Floats:
+        return self._sign * values.reshape(count, -1)
+
+    def _result(self, values: Floats, basis: str, reason: str, box: Interval, seen: Seen) -> Constant:
+        lower, witness = self._quantity.lower, seen.point if basis == "estimate" else None
+        if lower and seen.values[0] >= -self._zero and (basis == "estimate" or values[0] >= 0):
+            witness = seen.point
+            values = np.maximum(values, 0.0)
+        value = self._sign * values + 0.0
+        return Constant(
+            value if self._quantity.vector else float(value[0]), basis, reason, region_of(box), witness
+        )  # type: ignore[arg-type]

@@ -1,0 +1,75 @@
+"""An upper bound on a function over a box, by cutting the worst boxes in two."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from gnepc.algebra.arrays import Array, Variable
+from gnepc.algebra.intervals import Interval
+from gnepc.runtime.types import Bools, Floats
+
+MOST_SLICES = 32
+MOST_ROUNDS = 40
+MOST_AXES = 16
+"""With more actions than this in play, halving boxes gains next to nothing."""
+
+
+def upper_bound(
+    over: Callable[[Interval, int], Floats], box: Interval, goal: Floats, axes: Bools, boxes: int, rounds: int
+) -> Floats:
+    """Bounds on the K values of a function, which stop improving at `goal` or after `boxes` boxes.
+
+    `over(batch, slices)` bounds them on each box of a batch, with shape (boxes, K).
+    """
+    lo, hi = box.lo[None], box.hi[None]
+    slices = int(np.clip(boxes // 4, 1, MOST_SLICES))
+    bounds = _known(over(Interval(lo, hi), slices))
+    slices = 1 if axes.sum() <= 4 else min(slices, 4)
+    left = boxes // slices
+    scale = np.maximum(np.abs(goal), 1e-300)
+    for remaining in range(min(rounds, MOST_ROUNDS) if 0 < axes.sum() <= MOST_AXES else 0, 0, -1):
+        excess = ((bounds - goal) / scale).max(axis=1)
+        worst = np.argsort(-excess, kind="stable")[: min(max(left // min(remaining, 8), 2), left) // 2]
+        worst = worst[excess[worst] > 0]
+        if not len(worst):
+            break
+        halves = _halves(Interval(lo[worst], hi[worst]), box, axes)
+        found = np.minimum(_known(over(halves, slices)), np.tile(bounds[worst], (2, 1)))
+        left -= len(found)
+        lo, hi, bounds = (
+            np.concatenate([np.delete(old, worst, axis=0), new])
+            for old, new in ((lo, halves.lo), (hi, halves.hi), (bounds, found))
+        )
+    return bounds.max(axis=0)
+
+
+def moving_axes(arrays: Iterable[Array], box: Interval) -> Bools:
+    """The entries of w that the arrays read and the box leaves free."""
+    axes = np.zeros(len(box.lo), np.bool_)
+    for leaf in {leaf for array in arrays for leaf in array.leaves}:
+        if isinstance(leaf, Variable):
+            axes[leaf.offset : leaf.offset + leaf.size] = True
+    return axes & (box.lo < box.hi)
+
+
+def _known(bounds: Floats) -> Floats:
+    return np.where(np.isnan(bounds), np.inf, bounds)
+
+
+def _halves(boxes: Interval, whole: Interval, axes: Bools) -> Interval:
+    """Each box cut across its widest side. The halves overlap, so that a pole on the cut lies inside both."""
+    width, near = boxes.hi - boxes.lo, abs(boxes).lo
+    span = np.where(np.isfinite(whole.hi - whole.lo), whole.hi - whole.lo, 2 + 2 * near)
+    share = np.where(np.isfinite(width), width / span, 1 / (1 + near) ** 0.5)
+    at = np.arange(len(width)), np.argmax(np.where(axes & (width > 0), share, -1.0), axis=1)
+    a, b = boxes.lo[at], boxes.hi[at]
+    beyond = np.where(a >= 0, 4 * a + 1, np.where(b <= 0, 4 * b - 1, 0.0))
+    cut = np.where(
+        np.isfinite(b - a), np.where((a > 0) & (b > 16 * a), np.sqrt(a * b), a / 2 + b / 2), beyond
+    )
+    overlap = 1e-9 * np.minimum(np.minimum(cut - a, b - cut), 1 + np.abs(cut))
+    below, above = boxes.hi.copy(), boxes.lo.copy()
+    below[at], above[at] = cut + overlap, cut - overlap
+    return Interval(np.concatenate([boxes.lo, above]), np.concatenate([below, boxes.hi]))
