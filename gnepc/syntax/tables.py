@@ -159,6 +159,8 @@ class Table:
         hint = ""
         if _GROUPED.fullmatch(cell):
             hint = "save the file without thousands separators"
+        elif cell.startswith("#"):
+            hint = "this looks like a spreadsheet formula that failed"
         elif re.search(r"[0-9]", cell):
             hint = "a cell holds the number alone, with no unit, currency or percent sign"
         elif row == 0 and all(math.isnan(_number(self.texts(at)[0])) for at in range(len(self.header))):
@@ -225,7 +227,7 @@ def _folded(heading: str) -> str:
 def _number(cell: str) -> float:
     """NaN when the cell is no number. Infinity must be spelt out, so that 1e999 is refused."""
     try:
-        value = float(cell.replace("∞", "inf"))
+        value = float(cell.replace("∞", "inf").replace("\N{FULLWIDTH FULL STOP}", "."))
     except ValueError:
         return math.nan
     return math.nan if "_" in cell or (math.isinf(value) and cell[-1].isdigit()) else value

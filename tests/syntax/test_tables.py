@@ -80,6 +80,7 @@ def test_keys(cells, keys):
         ("k;v\na;1.234\nb;0.5\n", [1.234, 0.5]),
         ("k,v\na,inf\nb,\nc\n", [math.inf, 7, 7]),
         ("k,2020,2021\na,1,2\n", [1]),
+        ("k,v\na,６．５\n", [6.5]),
         ("k,v\n", []),
     ],
 )
@@ -113,6 +114,7 @@ def test_an_element_called_total_is_kept():
         ("k,v\na,1\n\nb,\n", "4:3", "no value in column `v` for `b`"),
         ("k,v\na,1\nb\n", "3:2", "no value in column `v` for `b`"),
         ('k,v,note\na,1,"x\ny"\n"b,c", nan,\n', "4:8", "`nan` in column `v` for `b,c` is not a number"),
+        ("k,v\na,#DIV/0!\n", "2:3", "spreadsheet formula"),
         ("k,v\na,1e999\n", "2:3", "not a number"),
         ("k,v\na,1_0\n", "2:3", "not a number"),
         ("k,v\na,5 kW\n", "2:3", "no unit"),
