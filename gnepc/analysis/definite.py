@@ -142,8 +142,8 @@ def _without_stars(matrix: Matrix) -> Matrix:
     stars = counts > max(64.0, 20 * counts.mean())
     if not 0 < stars.sum() <= 100:
         return matrix
-    others = diagonal(1.0 * ~stars)
+    others = diagonal(~stars)
     kept = others @ sparse @ others + diagonal(stars * sparse.diagonal())
-    moved = (sparse - kept)[stars] @ diagonal(2.0 - stars)
+    moved = (sparse - kept)[stars] @ diagonal(np.where(stars, 1.0, 2.0))
     hubs = Matrix.product(diagonal(np.ones(len(stars)))[:, stars], moved)
     return Matrix(kept, matrix.left, matrix.right) + hubs

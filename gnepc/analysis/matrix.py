@@ -15,7 +15,8 @@ Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""
 
 
-def diagonal(values: Floats) -> Sparse:
+def diagonal(values: Floats | Bools) -> Sparse:
+    values = np.asarray(values, np.float64)
     return sp.csr_array((values, np.arange(len(values)), np.arange(len(values) + 1)), (len(values),) * 2)
 
 

@@ -155,7 +155,7 @@ def _gershgorin(form: Form, low: float) -> float:
 
 
 def _weighted_row_sums(apply: Operator, centres: Floats, low: float) -> float:
-    """Collatz-Wielandt: for A ≥ 0 and any x > 0, diag(centres) + A has no eigenvalue above max(centres + Ax/x)."""
+    """Collatz-Wielandt: for A ≥ 0 and x > 0, no eigenvalue of diag(centres) + A is above centres + Ax/x."""
     x, best = np.ones(len(centres)), math.inf
     for _ in range(min(100, max(10, 5 * 10**6 // len(x)))):
         image = apply(x)

@@ -84,3 +84,13 @@ def contraction(
     if largest >= sharp_step(method, ell, pull):
         return None
     return 1 - smallest * nu * (2 - largest * (ell + pull if method == "sg" else ell))
+
+
+def sharp_msd(
+    method: str, nu: float, ell: float, pull: float, smallest: float, largest: float, noise: float
+) -> float | None:
+    """The bound on limsup E‖w − w∞‖², where `noise` is E‖s‖² at the fixed point."""
+    room = 1 - sqrt(largest * (ell + pull if method == "sg" else ell) / 2)
+    if largest >= sharp_step(method, ell, pull) or room <= 0:
+        return None
+    return largest * (largest / smallest) * noise / (2 * nu * room * room)

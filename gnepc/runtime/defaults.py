@@ -60,13 +60,20 @@ def choose(
             steps[unset] = _default_step(game, scales, changed, method, rho, notes)
         if iterations is None:
             iterations = _default_length(game, scales, method, float(steps.min()), notes)
-    limit = None if changed else stated_limit(game, method, rho)
-    if limit is not None and (largest := steps[~unset].max(initial=0.0)) >= limit:
-        notes.append(
-            f"mu = {largest:g} is above the sharp bound {limit:.3g} for {method} at rho = {rho:g}, "
-            "so the run may diverge or cycle"
-        )
+    if not changed and (excess := excess_step(game, method, rho, steps[~unset])):
+        notes.append(excess)
     return Settings(method, steps, rho, iterations, notes)
+
+
+def excess_step(game: Game, method: str, rho: float, steps: Floats) -> str | None:
+    """A warning, if a step is above the sharp bound."""
+    limit = stated_limit(game, method, rho)
+    if limit is None or (largest := steps.max(initial=0.0)) < limit:
+        return None
+    return (
+        f"mu = {largest:g} is above the sharp bound {limit:.3g} for {method} at rho = {rho:g}, "
+        "so the run may diverge or cycle"
+    )
 
 
 def left_region(game: Game, w: Floats) -> str | None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnepc.runtime.equations import Equations
+from gnepc.runtime.exact.equilibrium import find_equilibrium
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.sampling import draw_symbol, symbol_generators
 from gnepc.runtime.types import Floats
@@ -57,30 +58,29 @@ def known_samples(game: Game, equations: Equations, count: int) -> list[Floats]:
 
 
 def measure_scales(
-    game: Game, equations: Equations, rho: float | None, known: tuple[float, float, float] | None = None
+    game: Game,
+    equations: Equations,
+    rho: float | None,
+    costs: tuple[float, float] | None = None,
+    L_p: float | None = None,
 ) -> Scales:
-    """`known` gives ν, ℓ and L_p where they do not depend on w, which saves estimating them."""
+    """`costs` gives ν and ℓ, and `L_p` itself, where they do not depend on w and so need no estimate."""
     with np.errstate(all="ignore"):
-        probe = _Probe(game, equations, known)
+        probe = _Probe(game, equations, costs, L_p)
         start = probe.inside(equations.start)
-        _, ell, L_p = probe.stiffness(start)
+        ell, L_p = probe.cost_slopes(start)[1], probe.penalty_slope(start)
         if not math.isfinite(ell):
             ground = "is a guess, since the slope of F is unknown (give mu to replace it)"
-            return Scales(1e3, L_p, L_p, 1.0, 5.0, False, rho or 10.0, None, None, ground)
-        soft = ell / L_p if L_p else 1.0  # up to this ρ the penalty costs no speed
-        anchor = probe.settle(start, soft, ell)
-        path = [probe.stiffness(start + share * (anchor - start)) for share in probe.shares]
-        nu, ell, L_p = (
-            path[-1][0],
-            float(np.nanmax([ell, *(at[1] for at in path)])),
-            max(at[2] for at in path),
-        )
-        distance = float(np.linalg.norm(anchor - start))
-        size = max(float(np.linalg.norm(anchor)), distance / 10) or 1.0
-        if rho is None:
-            rho = two_digits(max(ell / L_p, probe.gap(anchor, soft) / (GAP_SHARE * size))) if L_p else 1.0
+            return Scales(1e3, L_p, L_p, 1.0, 5.0, False, 10.0 if rho is None else rho, None, None, ground)
+        anchor, rho = probe.settle(start, rho, ell, L_p)
+        nu, last = probe.cost_slopes(anchor)
+        between = [start + share * (anchor - start) for share in (0.1, 0.3, 0.6) if probe.small]
+        ell = float(np.nanmax([ell, last, *(probe.cost_slopes(w)[1] for w in between if not game.affine_F)]))
+        L_p = max(L_p, probe.penalty_slope(anchor))
+        size, distance = _size(start, anchor), float(np.linalg.norm(anchor - start))
         force = probe.force(anchor) if L_p else 0.0
-        rate, noise = probe.response(anchor, rho, nu, force / (distance or 1.0))
+        rate, noise = probe.response(anchor, rho, nu if nu > 0 else 0.0, force / (distance or 1.0))
+        blind = 0.02 / ell if game.unknown else None
         return Scales(
             ell=ell,
             L_p=L_p,
@@ -89,14 +89,15 @@ def measure_scales(
             folds=math.log(max(distance / size, 1.0) / START_SHARE),
             monotone=bool(rate > 0),
             rho=rho,
-            noise_step=(NOISE_SHARE * size) ** 2 / noise
-            if noise > 0
-            else 0.02 / ell
-            if game.unknown
-            else None,
+            noise_step=(NOISE_SHARE * size) ** 2 / noise if noise > 0 else blind,
             bias_step=BIAS_SHARE * size / force if force > 1e-9 * ell * size else None,
             ground="comes from the slopes near the equilibrium",
         )
+
+
+def _size(start: Floats, w: Floats) -> float:
+    """What errors are measured against: ‖w‖, unless that is small beside the way there."""
+    return float(max(np.linalg.norm(w), np.linalg.norm(w - start) / 100)) or 1.0
 
 
 def _krylov_basis(apply: Callable[[Floats], Floats], size: int) -> Floats:
@@ -124,15 +125,15 @@ def _operator_norm(apply: Callable[[Floats], Floats], size: int) -> float:
 class _Probe:
     """Local measurements of one game."""
 
-    def __init__(self, game: Game, equations: Equations, known: tuple[float, float, float] | None) -> None:
-        self.game, self.equations, self.known, self.size = game, equations, known, len(game.owner)
+    def __init__(
+        self, game: Game, equations: Equations, costs: tuple[float, float] | None, L_p: float | None
+    ) -> None:
+        self.game, self.equations, self.costs, self.L_p = game, equations, costs, L_p
+        self.size = len(game.owner)
         self.small = self.size <= WHOLE_JACOBIAN
-        self.shares = (0.25, 0.5, 0.75, 1.0) if self.small and not game.affine_F else (1.0,)
         widest = max(self.size, sum(symbol.block.size for symbol in game.randoms))
         self.count = min(256, max(2, 400_000 // widest))
         self.sample = known_samples(game, equations, self.count) if game.randoms and not game.unknown else []
-        self.exact = False
-        """Whether `settle` found the equilibrium itself, rather than a rough penalised one."""
 
     def clip(self, w: Floats) -> Floats:
         return np.clip(w, self.equations.lower, self.equations.upper) if self.game.project else w
@@ -147,24 +148,26 @@ class _Probe:
                 return moved
         return w
 
-    def stiffness(self, w: Floats) -> tuple[float, float, float]:
-        """ν, ℓ and L_p at w."""
-        if self.known:
-            return self.known
+    def penalty_slope(self, w: Floats) -> float:
+        """L_p near w."""
+        if self.L_p is not None:
+            return self.L_p
         equations = self.equations
         # Breaking every bound brings out the curvature of a custom penalty, and of the bounds themselves.
         low, high = equations.lower - 0.1, equations.upper + 0.1
         outside = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, w))
-        L_p = max(
+        return max(
             self.coupling(w, bounds=not self.game.project),
             _operator_norm(lambda v: equations.penalty_tangent(w, v), self.size),
             _operator_norm(lambda v: equations.penalty_tangent(outside, v), self.size)
             if self.game.affine_constraints
             else 0.0,
         )
-        return *self._cocoercivity(w), L_p
 
-    def _cocoercivity(self, w: Floats) -> tuple[float, float]:
+    def cost_slopes(self, w: Floats) -> tuple[float, float]:
+        """ν and ℓ at w."""
+        if self.costs:
+            return self.costs
         basis = _krylov_basis(lambda v: self.equations.F_tangent(w, v), self.size)
         images = self.equations.F_tangent(w, basis)
         gram = images @ images.T
@@ -173,7 +176,9 @@ class _Probe:
         gram += np.nan_to_num(self._noise_gram(w, basis), posinf=0.0, neginf=0.0)
         delta = math.sqrt(np.linalg.eigvalsh(gram)[-1])
         if not delta:  # linear costs: a step should cover a small part of the way
-            return 0.0, 10 * float(np.linalg.norm(self.equations.F(w)) / max(np.linalg.norm(w), 1.0)) or 1.0
+            return 0.0, 10 * float(
+                np.linalg.norm(self.equations.F(w)) / np.fmax(np.linalg.norm(w), 1.0)
+            ) or 1.0
         values, vectors = np.linalg.eigh((basis @ images.T + images @ basis.T) / 2)
         nu = float(values[0]) if values[0] > 1e-12 * delta else 0.0
         scaled = vectors / np.sqrt(values if nu else np.maximum(values, delta / 20))
@@ -202,23 +207,46 @@ class _Probe:
             self.size,
         )
 
-    def settle(self, start: Floats, rho: float, ell: float) -> Floats:
-        """The equilibrium of a small game; otherwise the end of a short noiseless run at a soft ρ."""
-        equations, w = self.equations, start
+    def settle(self, start: Floats, rho: float | None, ell: float, L_p: float) -> tuple[Floats, float]:
+        """A point near w*(ρ), and ρ: the one given, or one that keeps the penalty gap to its share."""
+        soft = ell / L_p if L_p else 1.0  # up to this ρ the penalty costs no speed
         if self.game.unknown:
-            return start
-        for _ in range(min(500, max(25, 10_000_000 // self.size))):
-            moved = self.clip(w - (equations.F(w) + rho * equations.penalty_gradient(w)) / (2 * ell))
-            if not np.abs(moved).max() < 1e30:
-                return start
-            w = moved
-        return self.inside(w)
+            return start, two_digits(10 * soft) if rho is None else rho
+        if self.small and (exact := self._solved(rho, start)) is not None:
+            if rho is not None:
+                return self.inside(exact), rho
+            rho, w, allowed = two_digits(soft), exact, GAP_SHARE * _size(start, exact)
+            for _ in range(12):
+                found = self._solved(rho, w)
+                w = exact if found is None else found
+                gap = 4 * allowed if found is None else float(np.linalg.norm(w - exact))
+                if gap <= allowed:
+                    break
+                rho = two_digits(1.15 * rho * gap / allowed)
+            return self.inside(w), rho
+        w = self.inside(self._pilot(start, soft if rho is None else min(soft, rho), ell))
+        if rho is None:
+            # 2p/‖∇p‖ is the distance to one broken constraint. Sliding along it adds about as much again.
+            pull = float(np.linalg.norm(self.equations.penalty_gradient(w)))
+            gap = 4 * float(self.equations.penalty(w)[0]) / pull if pull > 0 else 0.0
+            rho = two_digits(soft * min(max(1.0, gap / (GAP_SHARE * _size(start, w))), 1e3))
+        return w, rho
 
-    def gap(self, w: Floats, rho: float) -> float:
-        """ρ·‖w*(ρ) − w*‖, which tends to a limit as ρ grows."""
-        pull = float(np.linalg.norm(self.equations.penalty_gradient(w)))
-        # 2p/‖∇p‖ is the distance to one broken constraint. Sliding along it adds about as much again.
-        return 4 * rho * float(self.equations.penalty(w)[0]) / pull if pull > 0 else 0.0
+    def _solved(self, rho: float | None, start: Floats) -> Floats | None:
+        found = find_equilibrium(self.game, self.equations, rho, start, iterations=150, verify=False)
+        return found.w if found.ok else None
+
+    def _pilot(self, start: Floats, rho: float, ell: float) -> Floats:
+        """The end of a short noiseless run."""
+        equations, w = self.equations, start
+        for _ in range(min(1000, max(40, 16_000_000 // self.size))):
+            step = (equations.F(w) + rho * equations.penalty_gradient(w)) * (0.75 / ell)
+            w, before = self.clip(w - step), w
+            if not (length := np.linalg.norm(w)) < 1e30:
+                return start
+            if np.linalg.norm(w - before) <= 1e-5 * length:
+                break
+        return w
 
     def force(self, w: Floats) -> float:
         """How hard the costs push against the penalties. Clipping takes its part without bias."""

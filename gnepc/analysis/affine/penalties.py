@@ -21,7 +21,7 @@ def affine_penalty_constants(system: System, game: Game) -> PenaltyConstants:
     """Raises `TooLarge` where even a sum of sparse and low-rank matrices cannot hold the Hessian."""
     equations, ones = game.at(), np.ones(len(game.owner))
     bounded = (np.isfinite(equations.lower) | np.isfinite(equations.upper)) & (not system.project)
-    hessian = envelope = Matrix.of(diagonal(1.0 * bounded))
+    hessian = envelope = Matrix.of(diagonal(bounded))
     switching = bool(bounded.any())
     if len(game.equality):
         A = jacobian_at(system.constraints, ones)

@@ -1,0 +1,51 @@
+"""Each constant from the method that suits the game."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from gnepc.algebra.index import TooLarge
+from gnepc.analysis.affine.costs import affine_cost_constants
+from gnepc.analysis.affine.penalties import affine_penalty_constants
+from gnepc.analysis.results import Constant, CostConstants, PenaltyConstants
+from gnepc.derivatives.system import System
+from gnepc.runtime.game import Game
+
+
+def derive_costs(system: System, game: Game) -> CostConstants:
+    if system.affine_F:
+        with suppress(TooLarge):
+            return affine_cost_constants(system, game)
+    from gnepc.analysis.nonlinear import cost_constants
+
+    return cost_constants(system, game)
+
+
+def derive_penalties(system: System, game: Game) -> PenaltyConstants:
+    model = system.model
+    if system.affine_constraints and not (model.inequality_penalty or model.equality_penalty):
+        with suppress(TooLarge):
+            return affine_penalty_constants(system, game)
+    from gnepc.analysis.nonlinear import penalty_constants
+
+    return penalty_constants(system, game)
+
+
+def by_name(costs: CostConstants, penalties: PenaltyConstants) -> dict[str, Constant]:
+    """With δ_p, and with no value that is not finite."""
+    gamma = penalties.gamma
+    delta_p = gamma if gamma.value is None else replace(gamma, value=_length(gamma), reason="the norm of γ")
+    named = {**vars(costs), "gamma": gamma, "delta_p": delta_p, "L_p": penalties.L_p}
+    overflow = Constant(None, "none", "it is too large for floating point")
+    return {
+        name: c if c.value is None or np.isfinite(c.value).all() else overflow for name, c in named.items()
+    }
+
+
+def _length(gamma: Constant) -> float:
+    values = np.asarray(gamma.value)
+    largest = float(values.max(initial=0.0))
+    return largest and largest * float(np.linalg.norm(values / largest))

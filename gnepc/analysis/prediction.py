@@ -1,0 +1,243 @@
+"""The steady-state error of a learning method, from one iteration linearised at its fixed point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.exact.equilibrium import Equilibrium, find_equilibrium
+from gnepc.runtime.exact.fixed_point import find_fixed_point
+from gnepc.runtime.game import Game
+from gnepc.runtime.scales import known_samples
+from gnepc.runtime.types import Floats, Params
+
+DENSE, LARGEST = 500, 50_000
+"""The most actions for which the covariance is formed, and for which anything is predicted."""
+HALVES = {"sg": [(True, True)], "atp": [(True, False), (False, True)], "pta": [(False, True), (True, False)]}
+"""For each part of an iteration, whether it follows the loss and whether it follows the penalty."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Distances are Euclidean. None stands for what could not be found, and `reason` says why."""
+
+    msd: float | None = None
+    """E‖w − w∞‖²."""
+    bias: float | None = None
+    """‖w∞ − w*(ρ)‖."""
+    penalty_gap: float | None = None
+    """‖w*(ρ) − w*‖, where w* is the exact equilibrium."""
+    violation: float | None = None
+    """The most by which w∞ breaks a constraint."""
+    error: float | None = None
+    """(E‖w − w*‖²)^½."""
+    stable: bool | None = None
+    trusted: bool = False
+    reason: str = ""
+    points: tuple[Floats, ...] = field(default=(), repr=False, compare=False)
+    """w∞, and the point between the halves of an iteration that starts there."""
+
+
+def predict(
+    game: Game, method: str, mu: float | Floats, rho: float, params: Params | None = None
+) -> Prediction:
+    """`mu` is a number or one for each agent. For many predictions, one `Predictor` is quicker."""
+    return Predictor(game, game.at(params)).predict(method, mu, rho)
+
+
+class Predictor:
+    """Predictions for one game, which share its equilibria and samples."""
+
+    def __init__(self, game: Game, equations: Equations) -> None:
+        self.game, self.equations, self.size = game, equations, len(game.owner)
+        self._penalised: dict[float, Equilibrium] = {}
+
+    @cached_property
+    def equilibrium(self) -> Equilibrium:
+        return find_equilibrium(self.game, self.equations, iterations=200, verify=False)
+
+    def penalised(self, rho: float) -> Equilibrium:
+        if rho not in self._penalised:
+            start = self.equilibrium.w if self.equilibrium.ok else None
+            self._penalised[rho] = find_equilibrium(
+                self.game, self.equations, rho, start, iterations=200, verify=False
+            )
+        return self._penalised[rho]
+
+    @cached_property
+    def _sample(self) -> list[Floats]:
+        widest = max(self.size, sum(symbol.block.size for symbol in self.game.randoms))
+        count = max(200_000 // widest, 2 * self.size) if self.size <= DENSE else 8_000 // self.size
+        return known_samples(self.game, self.equations, max(1, min(count, 20_000, 4_000_000 // widest)))
+
+    def refusal(self, method: str) -> str:
+        """Why there can be no prediction at any settings; empty if there can."""
+        if method not in HALVES:
+            return f"there is no prediction for {method}"
+        if self.game.unknown:
+            return f"the distribution of {', '.join(self.game.unknown)} is not given"
+        return f"the game has more than {LARGEST:,} actions" if self.size > LARGEST else ""
+
+    def predict(self, method: str, mu: float | Floats, rho: float) -> Prediction:
+        if reason := self.refusal(method):
+            return Prediction(reason=reason)
+        game, limit = self.game, self.penalised(rho)
+        if not limit.ok:
+            return Prediction(reason=f"no penalised equilibrium was found ({limit.status})")
+        exact = self.equilibrium.w if self.equilibrium.ok else None
+        found = Prediction(penalty_gap=None if exact is None else float(np.linalg.norm(limit.w - exact)))
+        point = find_fixed_point(game, self.equations, method, mu, rho, limit.w, iterations=200)
+        if not point.ok:
+            return replace(found, reason=f"no fixed point was found ({point.status})")
+        bias = 0.0 if method == "sg" else float(np.linalg.norm(point.w - limit.w))
+        found = replace(found, bias=bias, violation=point.violation, stable=bool(point.stable))
+        if not point.stable:
+            return replace(
+                found, reason=f"the fixed point is not stable (spectral radius {point.radius:.4g})"
+            )
+        steps = np.broadcast_to(np.asarray(mu, np.float64), game.network.agents)[game.owner]
+        with np.errstate(all="ignore"):
+            iteration = _Iteration(game, self.equations, method, steps, rho, point.w)
+            msd, doubt = self._msd(iteration) if game.randoms else (0.0, "")
+        if not math.isfinite(msd):
+            return replace(found, stable=False, reason="the noise grows faster than the iteration damps it")
+        error = None if exact is None else math.sqrt(float(np.sum((point.w - exact) ** 2)) + msd)
+        points = tuple(w for w, _ in iteration.path)
+        return replace(found, msd=msd, error=error, trusted=not doubt, reason=doubt, points=points)
+
+    def _msd(self, iteration: _Iteration) -> tuple[float, str]:
+        """The MSD, and what casts doubt on it."""
+        sample = self._sample
+        noise = iteration.noise(sample)
+        if not np.isfinite(noise).all():
+            return math.inf, ""
+        if not noise.any():
+            return 0.0, ""
+        if self.size > DENSE:
+            doubt = f"above {DENSE} actions it is rough: the noise is taken to be as at w∞, with no switching"
+            return _echo(iteration, noise), doubt
+        T, R = iteration.move(np.eye(self.size)), noise.T @ noise / len(noise)
+        P = additive = _lyapunov(T, R)
+        normals, gain, msd = np.random.default_rng(0).standard_normal(noise.shape), 0.0, float(np.trace(P))
+        # P = TPTᵀ + R + E[B̃PB̃ᵀ], by substitution. The gains shrink geometrically, so their tail is summed.
+        for _ in range(12):
+            if not np.isfinite(P).all():
+                return math.inf, ""
+            extra = iteration.noise_slope(sample, normals @ _root(P))
+            before, earlier, P = (
+                float(np.trace(P)),
+                gain,
+                additive + _lyapunov(T, extra.T @ extra / len(extra)),
+            )
+            gain = float(np.trace(P)) - before
+            ratio = gain / (earlier or before or 1.0)
+            msd = before + gain / (1 - ratio) if ratio < 1 else math.inf
+            if abs(gain * ratio) <= 1e-3 * before:
+                break
+        if not math.isfinite(msd):
+            return math.inf, ""
+        return msd, _doubt(iteration, sample, normals, P, float(np.trace(additive)))
+
+
+class _Iteration:
+    """One iteration near its fixed point. Directions are rows, so a matrix T acts as `v @ T`."""
+
+    def __init__(
+        self, game: Game, equations: Equations, method: str, U: Floats, rho: float, w: Floats
+    ) -> None:
+        self.equations, self.halves, self.U, self.rho, self.w = equations, HALVES[method], U, rho, w
+        self.lower = np.where(game.project, equations.lower, -np.inf)
+        self.upper = np.where(game.project, equations.upper, np.inf)
+        self.adapting = [loss for loss, _ in self.halves].index(True)
+        self.path = list(self.visit(w))[:-1]
+
+    def visit(self, w: Floats, sample: Sequence[Floats] | None = None) -> Iterator[tuple[Floats, Floats]]:
+        """Where each half starts, with 1 for the entries that it leaves unclipped; then the end."""
+        eq = self.equations
+        for loss, penalty in self.halves:
+            slope = (eq.F(w) if sample is None else eq.Q(w, sample)) if loss else 0.0
+            moved = w - self.U * (slope + (self.rho * eq.penalty_gradient(w) if penalty else 0.0))
+            yield w, ((self.lower <= moved) & (moved <= self.upper)).astype(np.float64)
+            w = np.clip(moved, self.lower, self.upper)
+        yield w, np.ones_like(w)
+
+    def move(
+        self, v: Floats, part: slice = slice(None), path: list[tuple[Floats, Floats]] | None = None
+    ) -> Floats:
+        """What some of the halves make of a small error v."""
+        eq = self.equations
+        for (loss, penalty), (w, free) in list(zip(self.halves, path or self.path, strict=True))[part]:
+            slope = eq.F_tangent(w, v) if loss else 0.0
+            v = free * (v - self.U * (slope + (self.rho * eq.penalty_tangent(w, v) if penalty else 0.0)))
+        return v
+
+    def _injected(self, noise: Floats) -> Floats:
+        kick, later = self.path[self.adapting][1] * self.U * noise, slice(self.adapting + 1, None)
+        return (
+            kick @ self.move(np.eye(len(self.w)), later)
+            if len(noise) > len(self.w)
+            else self.move(kick, later)
+        )
+
+    def noise(self, sample: Sequence[Floats]) -> Floats:
+        """The error that each sample leaves after one iteration from w∞."""
+        w = self.path[self.adapting][0]
+        gradients = self.equations.Q(w, sample)
+        spread = (gradients != gradients[0]).any(axis=0) | (len(gradients) == 1)
+        return self._injected(spread * (gradients - self.equations.F(w)))
+
+    def noise_slope(self, sample: Sequence[Floats], errors: Floats) -> Floats:
+        """What each error adds to that."""
+        eq, w, eye = self.equations, self.path[self.adapting][0], np.eye(len(self.w))
+        errors = errors @ self.move(eye, slice(self.adapting))
+        slopes = (eq.Q(w + 1e-3 * errors, sample) - eq.Q(w, sample)) / 1e-3
+        return self._injected(np.nan_to_num(slopes - errors @ eq.F_tangent(w, eye)))
+
+
+def _lyapunov(T: Floats, R: Floats) -> Floats:
+    """P = TᵀPT + R, by doubling the number of terms of its series."""
+    for _ in range(64):
+        R, T = R + T.T @ R @ T, T @ T
+        if not np.abs(T).max() > 1e-6:
+            return R
+    return R * np.inf
+
+
+def _root(P: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(P)
+    return np.asarray((vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
+
+
+def _echo(iteration: _Iteration, noise: Floats) -> float:
+    """tr P = Σ_k E‖Tᵏ·noise‖², with a geometric tail after as many terms as are affordable."""
+    terms: list[float] = []
+    for _ in range(max(200, 10**7 // noise.size)):
+        terms.append(float(np.sum(noise**2)) / len(noise))
+        if not terms[-1] > 1e-4 * terms[0]:
+            break
+        noise = iteration.move(noise)
+    ratio = terms[-1] / terms[-2]
+    return math.fsum(terms) + terms[-1] * ratio / (1 - ratio) if ratio < 1 else math.inf
+
+
+def _doubt(iteration: _Iteration, sample: Sequence[Floats], normals: Floats, P: Floats, msd: float) -> str:
+    """Linearise again, with the slopes averaged over where the noise takes w, and see if the answer moves."""
+    size = len(P)
+    count = min(len(normals) // 2, max(4, min(64, 50_000 // size**2)))
+    errors = np.kron(normals[:count] @ _root(P), [[1.0], [-1.0]])
+    points = np.clip(iteration.w + errors, iteration.lower, iteration.upper)
+    visited = list(iteration.visit(points, [values[: 2 * count] for values in sample]))[:-1]
+    T = iteration.move(np.eye(size), path=[(w[:, None], free[:, None]) for w, free in visited]).mean(axis=0)
+    noise = iteration.noise(sample)
+    smoothed = float(np.trace(_lyapunov(T, noise.T @ noise / len(noise))))
+    if math.isfinite(smoothed):
+        drift = (list(iteration.visit(points))[-1][0] - iteration.w).mean(axis=0)
+        smoothed += float(np.sum(np.linalg.solve(np.eye(size) - T.T, drift) ** 2))
+    if abs(smoothed - msd) <= 0.15 * msd:
+        return ""
+    return "the noise often changes the active constraints or the slopes, so the linearisation is rough"
