@@ -1,0 +1,96 @@
+"""What a study runs, and the defaults for what it leaves open."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gnepc.runtime.defaults import Settings, choose
+from gnepc.runtime.game import Game
+from gnepc.runtime.learning.stepper import DUAL_METHODS, PENALTY_METHODS
+from gnepc.runtime.scales import two_digits
+from gnepc.runtime.types import Params
+
+if TYPE_CHECKING:
+    from gnepc.compiler import Compiled
+
+REPORT_WORK = 2e8
+"""Updates of one action that the study of a report may take: a few seconds on NumPy."""
+CALL_OVERHEAD = 1000
+"""What an iteration costs apart from its arithmetic, in the same unit."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """Every combination of the lists is one case. An empty list is filled to suit the game."""
+
+    methods: tuple[str, ...] = ()
+    mus: tuple[float, ...] = ()
+    rhos: tuple[float, ...] = ()
+    decays: tuple[float, ...] = (0.0,)
+    iterations: int | None = None
+    """None: for each μ, twice what it takes to settle. The second half of a run is its steady state."""
+    runs: int = 20
+    seed: int = 0
+    jumps: Mapping[int, Params] = field(default_factory=dict)
+    """Iteration → the parameters that change there."""
+
+
+@dataclass(frozen=True)
+class Case:
+    method: str
+    mu: float | None
+    """None stands for the steps that the agents declare."""
+    rho: float | None
+    """None for the methods that have no penalty."""
+    decay: float
+    iterations: int
+
+
+def _settings(game: Game, method: str, mu: float | None, rho: float | None) -> Settings:
+    return choose(game, game.at(), False, method, mu, rho, None)
+
+
+def _default_mus(game: Game, rho: float) -> tuple[float | None, ...]:
+    """Three steps around the default one, all inside the bound of SG, which is the smallest."""
+    if np.isfinite(game.at().steps).any():
+        return (None,)
+    top = float(_settings(game, "sg", None, rho).mu.max())
+    limit = game.bounds["step_size"]["sg"]["sharp"] if rho == game.bounds["rho"] else None
+    if limit and game.bounds["defaults"]["mu_from"] != "given":
+        top = max(top, two_digits(min(4 * top, 0.9 * limit)))
+    return top / 4, top / 2, top
+
+
+def list_cases(game: Game, design: Design) -> list[Case]:
+    methods = design.methods or ((game.method,) if design.jumps else PENALTY_METHODS)
+    rhos = design.rhos or (game.bounds["rho"],)
+    mus = design.mus or ((None,) if design.jumps else _default_mus(game, max(rhos)))
+    cases = []
+    for mu in mus:
+        settling = max(_settings(game, method, mu, rho).iterations for method in methods for rho in rhos)
+        length = design.iterations or (max(design.jumps, default=0) + 2 * settling)
+        cases += [
+            Case(method, mu, None if method in DUAL_METHODS else rho, decay, length)
+            for method in methods
+            for rho in rhos
+            for decay in design.decays
+        ]
+    return list(dict.fromkeys(cases))
+
+
+def quick_design(compiled: Compiled) -> Design:
+    """As much of the default study as fits in a few seconds."""
+    game = compiled.game
+    size = len(game.owner)
+    mus = tuple(mu for mu in _default_mus(game, game.bounds["rho"]) if mu)
+    design = Design(mus=mus, runs=min(16, max(2, 1000 // size)) if game.randoms else 1)
+    affordable = REPORT_WORK / (2 * CALL_OVERHEAD + size * (design.runs + 1))
+    while sum(case.iterations for case in list_cases(game, design)) > affordable:
+        if len(design.mus) < 2:
+            return replace(design, iterations=max(100, int(two_digits(affordable / len(PENALTY_METHODS)))))
+        design = replace(design, mus=design.mus[1:])
+    return design

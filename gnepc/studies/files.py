@@ -1,0 +1,67 @@
+"""Writing a study as CSV tables and plots."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from gnepc.diagnostics import error
+from gnepc.output import write_csv, write_file
+from gnepc.studies.study import Outcome, Study
+
+CASE_COLUMNS = ("method", "mu", "rho", "decay")
+SUMMARY_COLUMNS = (
+    *("iterations", "runs", "failed_runs", "status"),
+    *("msd", "msd_standard_error", "predicted_msd", "bias", "predicted_bias", "error", "violation", "notes"),
+)
+
+
+def check_folder(folder: Path) -> None:
+    """Refuses a hopeless path before the work that would be lost on it."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise error(f"cannot write to {folder}: {nearest} is not a writable folder")
+
+
+def _case(outcome: Outcome) -> tuple[object, ...]:
+    return outcome.case.method, outcome.mu, outcome.case.rho, outcome.case.decay
+
+
+def _write_tables(study: Study, folder: Path, prefix: str) -> list[Path]:
+    """One row for each case, and one for each point of a curve. A cell is empty where there is no value."""
+    summary = [
+        (
+            *_case(each),
+            *(each.case.iterations, study.design.runs, each.failed, each.status),
+            *(each.msd, each.msd_standard_error, each.prediction and each.prediction.msd),
+            *(each.bias, each.prediction and each.prediction.bias),
+            *(each.steady_error, each.violation, "; ".join(each.notes)),
+        )
+        for each in study.outcomes
+    ]
+    curves = [
+        (*_case(each), *point)
+        for each in study.outcomes
+        for point in zip(each.iterations.tolist(), each.deviation.tolist(), each.error.tolist(), strict=True)
+    ]
+    paths = [folder / f"{prefix}summary.csv", folder / f"{prefix}curves.csv"]
+    write_csv(paths[0], (*CASE_COLUMNS, *SUMMARY_COLUMNS), summary)
+    write_csv(paths[1], (*CASE_COLUMNS, "iteration", "msd", "error"), curves)
+    return paths
+
+
+def write_study(study: Study, folder: Path, kind: str, prefix: str = "", only: str = "") -> list[Path]:
+    """The tables, and the plots (or `only` one) as "png", "svg", "pdf" or "none"."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as problem:
+        raise error(f"cannot make the folder {folder}: {problem.strerror}") from None
+    paths = _write_tables(study, folder, prefix)
+    if kind != "none":
+        from gnepc.studies.plots import figure_bytes, figures  # Matplotlib is an extra
+
+        for name, figure in figures(study).items():
+            if only in ("", name):
+                paths.append(folder / f"{prefix}{name}.{kind}")
+                write_file(paths[-1], figure_bytes(figure, kind))
+    return paths
