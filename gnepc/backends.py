@@ -1,0 +1,45 @@
+"""The choice between the back ends."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gnepc import extras
+
+if TYPE_CHECKING:
+    from gnepc.compiler import Compiled
+
+BACKENDS = ("numpy", "numba")
+
+# Rough costs in seconds. They are fixed, and blind to the disk cache, because the back ends draw different
+# samples: the same command must make the same choice each time.
+NUMPY_CALL = 5e-7
+NUMPY_ROW = 5e-10
+NUMBA_START = 1.5
+NUMBA_OPERATION = 1e-2
+
+
+def choose_backend(compiled: Compiled, requested: str, iterations: int | None, runs: int | None) -> str:
+    """Turns "auto" into "numba" where it is installed and the work repays its compile time.
+
+    `iterations` counts those of all the calls to `solve`; None stands for the game's default.
+    """
+    if requested != "auto":
+        return requested
+    if not extras.available("numba"):
+        return "numpy"
+    if iterations is None:
+        iterations = compiled.game.bounds.get("iterations") or 0
+    calls, rows = _iteration_size(compiled)
+    saved = iterations * (calls * NUMPY_CALL + rows * (runs or 1) * NUMPY_ROW)
+    return "numba" if saved > NUMBA_START + calls * NUMBA_OPERATION else "numpy"
+
+
+def _iteration_size(compiled: Compiled) -> tuple[int, int]:
+    """The array operations in one iteration, and the rows that they cover."""
+    from gnepc.algebra.arrays import Formula, length, walk  # late, as the command line imports this file
+
+    system = compiled.system
+    formulas = [a for a in walk([*system.Q, *system.penalty_gradient]) if isinstance(a, Formula) and a.leaves]
+    sizes = [(length(formula.body), formula.inner.size) for formula in formulas]
+    return sum(calls for calls, _ in sizes), sum(calls * rows for calls, rows in sizes)
