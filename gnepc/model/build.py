@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -10,12 +10,13 @@ from gnepc.algebra.arrays import Param, Random, Variable, forget
 from gnepc.algebra.index import Space
 from gnepc.diagnostics import Span, error
 from gnepc.model import network, settings
+from gnepc.model.advice import warn_of_stray_labels, warn_of_unread
 from gnepc.model.agents import check_members, declare_action, declare_family, members
 from gnepc.model.constraints import declare_constraint
-from gnepc.model.context import Context, Symbol, counted, limited
+from gnepc.model.context import Context, Symbol, limited
 from gnepc.model.declarations import Declarations
 from gnepc.model.game import Action, Family, Model, Options, Penalty
-from gnepc.model.reads import Reads, unread
+from gnepc.model.reads import Reads
 from gnepc.model.scope import Scope
 from gnepc.model.sharing import Written, share_alike
 from gnepc.runtime.types import Ints
@@ -65,7 +66,8 @@ def build_model(file: tree.File, overrides: Mapping[str, Any] | None = None) -> 
         else:
             graph = network.declared(neighbours, players, constraints, reads, context)
     context.stop_on_errors()
-    _warn_of_unread(actions, players, context)
+    warn_of_unread(actions, players, context)
+    warn_of_stray_labels(context)
     arrays = [task.array for task in declarations.done if isinstance(task, Symbol)]
     return Model(
         name=name,
@@ -190,28 +192,3 @@ def _sets(context: Context) -> dict[str, Space]:
             columns = dict(zip(keys, found.columns, strict=True))
             spaces[name] = Space(found.size, columns, keys, (f"{pattern} in {name}",), name)
     return spaces
-
-
-def _warn_of_unread(actions: Sequence[Action], families: Sequence[Family], context: Context) -> None:
-    idle = {action.variable: rows for action, rows in unread(actions, [family.loss for family in families])}
-    owners = {family.offset: family for family in families}
-    for action in actions:
-        variable = action.variable
-        hint = "only bounds and constraints move it, so the equilibrium may not be unique"
-        if variable in idle:
-            rows = idle[variable]
-            what = (
-                variable.name
-                if len(rows) == variable.size
-                else context.name_at(variable.name, variable.space, rows[0])
-            )
-            more = f" or {counted(len(rows) - 1, 'other element')}" if 1 < len(rows) < variable.size else ""
-            context.warn(f"no cost reads the action {what}{more}", action.span, hint)
-        else:
-            family = owners[max(first for first in owners if first <= action.owner[0])]
-            if variable not in family.loss.leaves:
-                context.warn(
-                    f"the cost of {family.name} does not read its own action {variable.name}",
-                    action.span,
-                    hint,
-                )

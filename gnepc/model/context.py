@@ -35,6 +35,7 @@ KINDS = {
     tree.LetDecl: "named expression",
     tree.ActionDecl: "action",
 }
+LABEL_USES = "labels can be subscripts, and can be compared with == and !="
 
 
 def already_reported() -> GnepError:
@@ -50,6 +51,8 @@ class Symbol:
     agent: tree.AgentDecl | None = None
     array: Array | None = None
     members: Relation | None = None
+    labels: Ints | None = None
+    """The codes of a parameter whose values are labels. Its `array` then gives only the domain."""
     implied: tuple[str, ...] = ()
     """The family's indices that a local `let` uses without listing them. They lead its subscripts."""
     failed: bool = False
@@ -82,6 +85,8 @@ class Context:
     fixed: dict[str, str] = field(default_factory=dict)
     errors: dict[Diagnostic, None] = field(default_factory=dict)
     warnings: dict[Diagnostic, None] = field(default_factory=dict)
+    compared: dict[str, Span | None] = field(default_factory=dict)
+    """Labels written in comparisons, each with its place for as long as it has matched nothing."""
     mentions: Mentions = field(default_factory=Mentions)
     shapes: dict[Array, tuple[float, int]] = field(default_factory=dict)
     """The degree and depth of each array."""

@@ -13,6 +13,7 @@ from gnepc.diagnostics import error
 from gnepc.model import data, indexing
 from gnepc.model.context import KINDS, Context, Declaration, Symbol, already_reported, did_you_mean
 from gnepc.model.formulas import formula, within_limits
+from gnepc.model.parameters import declare_param
 from gnepc.model.scope import Scope
 from gnepc.syntax import tree
 
@@ -114,11 +115,8 @@ class Declarations:
             task = next(reversed(path))
             needed = next(path[task], None)
             if needed is None:
-                self._resolve(
-                    task,
-                    next((t for t in reversed(path) if not _is_let(t)), None) if not _is_let(root) else None,
-                )
-                del path[task]
+                self._resolve(task, None if isinstance(_node(root), tree.LetDecl) else root)
+                path.popitem()
             elif needed in path:
                 self._cycle(list(path)[list(path).index(needed) :])
             elif needed not in self.done:
@@ -155,7 +153,7 @@ class Declarations:
             case tree.SetDecl():
                 symbol.members = data.declare_set(node, scope)
             case tree.ParamDecl():
-                symbol.array = data.declare_param(node, scope, self._overrides)
+                symbol.array, symbol.labels = declare_param(node, scope, self._overrides)
             case tree.RandomDecl():
                 symbol.array = data.declare_random(node, scope)
             case tree.ActionDecl():
@@ -167,10 +165,6 @@ class Declarations:
 
 def _node(task: Task) -> Declaration | tree.AgentDecl:
     return task.node if isinstance(task, Symbol) else task
-
-
-def _is_let(task: Task) -> bool:
-    return isinstance(_node(task), tree.LetDecl)
 
 
 def _described(task: Task) -> str:

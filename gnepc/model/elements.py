@@ -8,6 +8,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from gnepc.algebra.arrays import Random, leaves
 from gnepc.algebra.index import Index
 from gnepc.diagnostics import error
 from gnepc.model import expressions, limits, sets
-from gnepc.model.context import brief
+from gnepc.model.context import LABEL_USES, brief
 from gnepc.model.mentions import parts_of
 from gnepc.model.relations import Columns
 from gnepc.model.scope import Scope
@@ -29,14 +30,7 @@ Values = NDArray[Any]
 """Element codes (int64) or numbers (float64)."""
 
 ARITHMETIC: dict[str, Callable[..., Floats]] = {"*": np.multiply, "/": np.divide, "%": np.mod}
-COMPARISONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
+ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 def needed_for(scope: Scope, what: str) -> Scope:
@@ -61,6 +55,8 @@ def values(node: tree.Expr, scope: Scope) -> Values:
     match node:
         case tree.Name() if scope.binds(node):
             return scope.space.columns[node.id]
+        case tree.Name() | tree.Subscript() if (labels := _labels(node, scope)) is not None:
+            return labels
         case tree.Negate():
             return -numbers(node.operand, scope)
         case tree.Sum():
@@ -87,17 +83,22 @@ def values(node: tree.Expr, scope: Scope) -> Values:
     return scope.context.constant(expr, scope.size)
 
 
+def _labels(node: tree.Name | tree.Subscript, scope: Scope) -> Ints | None:
+    """The values of a parameter that holds labels."""
+    name = node if isinstance(node, tree.Name) else node.name
+    symbol = None if scope.binds(name) or name.id == scope.argument else scope.symbol(name.id)
+    if symbol is None or symbol.labels is None:
+        return None
+    return symbol.labels[expressions.reference(node, scope)[1].rows]
+
+
 def _chosen(node: tree.Conditional, scope: Scope) -> Values:
-    branches = [(part, rows, values(part, inner)) for part, rows, inner in split(node, scope)]
-    if any(_has_labels(found) for _, _, found in branches):
-        result = np.zeros(scope.size, np.int64)
-        for part, rows, inner in split(node, scope):
-            result[rows.rows] = codes(part, inner)
-        return result
-    mixed = np.zeros(scope.size)
-    for _, rows, found in branches:
-        mixed[rows.rows] = found
-    return mixed
+    branches = [(part, rows, inner, values(part, inner)) for part, rows, inner in split(node, scope)]
+    labels = any(_has_labels(found) for *_, found in branches)
+    result = np.zeros(scope.size, np.int64 if labels else np.float64)
+    for part, rows, inner, found in branches:
+        result[rows.rows] = _as_codes(found, part, inner) if labels else found
+    return result
 
 
 def split(node: tree.Conditional, scope: Scope) -> list[tuple[tree.Expr, Index, Scope]]:
@@ -123,8 +124,7 @@ def as_numbers(found: Values, node: tree.Expr, scope: Scope) -> Floats:
             if isinstance(node, tree.Label)
             else f"{brief(node)} is the label {label}, which"
         )
-        hint = "labels can be subscripts, and can be compared with == and !="
-        raise error(f"{what} is not a number", node.span, hint)
+        raise error(f"{what} is not a number", node.span, LABEL_USES)
     return _defined(found.astype(np.float64, copy=False), node, scope)
 
 
@@ -140,7 +140,10 @@ def numbers(node: tree.Expr, scope: Scope) -> Floats:
 
 def codes(node: tree.Expr, scope: Scope) -> Ints:
     """Set elements: labels or whole numbers."""
-    found = values(node, scope)
+    return _as_codes(values(node, scope), node, scope)
+
+
+def _as_codes(found: Values, node: tree.Expr, scope: Scope) -> Ints:
     if found.dtype.kind == "i":
         return found
     whole = np.rint(found)
@@ -172,26 +175,34 @@ def holds(node: tree.Expr, scope: Scope) -> Bools:
                 result[rows.rows] = holds(operand, scope.on(scope.space.select(rows)))
             return result
         case tree.Compare():
+            known = cache(lambda part: _defined(values(part, scope), part, scope))
             result = np.ones(scope.size, bool)
             for left, symbol, right in zip(node.operands, node.operators, node.operands[1:], strict=False):
-                result &= _compare(left, symbol, right, scope)
+                result &= _compare(left, symbol, right, known, scope)
             return result
     values(node, scope)
     raise error(f"{brief(node)} is not a condition", node.span, f"compare it, as in {brief(node, 30)} != 0")
 
 
-def _compare(left: tree.Expr, symbol: str, right: tree.Expr, scope: Scope) -> Bools:
+def _compare(
+    left: tree.Expr, symbol: str, right: tree.Expr, known: Callable[[tree.Expr], Values], scope: Scope
+) -> Bools:
     if symbol in ("in", "not in"):
-        return sets.contains(right, tuples(left, scope), scope, left) == (symbol == "in")
-    if symbol not in ("==", "!="):
-        return COMPARISONS[symbol](numbers(left, scope), numbers(right, scope))
+        columns = tuple(_as_codes(known(part), part, scope) for part in parts_of(left))
+        return sets.contains(right, columns, scope, left) == (symbol == "in")
+    if symbol in ORDERS:
+        return ORDERS[symbol](*(as_numbers(known(side), side, scope) for side in (left, right)))
     if len(parts_of(left)) != len(parts_of(right)):
         raise error(f"{brief(left)} and {brief(right)} have different lengths", right.span)
     equal = np.ones(scope.size, bool)
     for pair in zip(parts_of(left), parts_of(right), strict=True):
-        a, b = (_defined(values(part, scope), part, scope) for part in pair)
+        a, b = map(known, pair)
         same = a == b
         if a.dtype != b.dtype:
             same &= (a if a.dtype.kind == "i" else b) < FIRST_LABEL
+        for part in pair:
+            if isinstance(part, tree.Label) and scope.size:
+                unmatched = scope.context.compared.get(part.value, part.span)
+                scope.context.compared[part.value] = None if same.any() else unmatched
         equal &= same
     return equal == (symbol == "==")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import sympy
@@ -16,7 +18,7 @@ from gnepc.algebra.index import Index
 from gnepc.algebra.means import Means, NoMean
 from gnepc.diagnostics import GnepError, error
 from gnepc.model import elements, limits, reductions, sets, stable
-from gnepc.model.context import Symbol, brief, counted, did_you_mean, each, limited
+from gnepc.model.context import LABEL_USES, Symbol, brief, counted, did_you_mean, each, limited
 from gnepc.model.game import PENALTY_ARGUMENT
 from gnepc.model.mentions import parts_of
 from gnepc.model.relations import Columns, Relation
@@ -31,7 +33,7 @@ def expression(node: tree.Expr, scope: Scope) -> Expr:
         case tree.Name():
             return _name(node, scope)
         case tree.Subscript():
-            return _mean(node, scope) if is_mean(node, scope) else _read(node.name, node.indices, node, scope)
+            return _mean(node, scope) if is_mean(node, scope) else _read(node, scope)
         case tree.Negate():
             return -expression(node.operand, scope)
         case tree.Sum():
@@ -47,15 +49,17 @@ def expression(node: tree.Expr, scope: Scope) -> Expr:
             with limited(node.span):
                 return reductions.reduction(node, scope)
         case tree.Conditional():
-            branches = elements.split(node, scope)
-            parts = each(lambda branch: expression(branch[0], branch[2]), branches)
-            return sympy.Add(
-                *(
-                    total(part, inner.space, rows, scope.space, "case")
-                    for part, (_, rows, inner) in zip(parts, branches, strict=True)
-                )
-            )
+            return sympy.Add(*each(lambda branch: _branch(*branch, scope), elements.split(node, scope)))
     raise _no_number(node)
+
+
+def _branch(node: tree.Expr, rows: Index, inner: Scope, scope: Scope) -> Expr:
+    """One branch of a conditional on its own rows, and 0 on the others."""
+    expr = expression(node, inner)
+    if expr.is_Number and expr.is_finite and inner.space.clauses:
+        name = f"(1 {inner.space.clauses[-1]} else 0)"
+        return expr * table(name, scope.space, rows.counts.astype(np.float64))
+    return total(expr, inner.space, rows, scope.space, "case")
 
 
 def _float(node: tree.Number) -> float:
@@ -69,7 +73,7 @@ def _no_number(node: tree.Expr) -> GnepError:
     what, hint = "a set", "use card(…) for its size, or sum(… for i in …) to run over it"
     match node:
         case tree.Label():
-            what, hint = "a label", "labels can be subscripts, and can be compared with == and !="
+            what, hint = "a label", LABEL_USES
         case tree.Compare() | tree.Logic() | tree.Not():
             what, hint = "a condition", "write (1 if condition else 0)"
         case tree.Tuple():
@@ -86,10 +90,21 @@ def _name(node: tree.Name, scope: Scope) -> Expr:
         return read(PENALTY_ARGUMENT, Index.broadcast(scope.size))
     if node.id in CONSTANTS and not scope.declares(node.id):
         return number(CONSTANTS[node.id])
-    return _read(node, (), node, scope)
+    return _read(node, scope)
 
 
-def _read(name: tree.Name, indices: tuple[tree.Expr, ...], node: tree.Expr, scope: Scope) -> Expr:
+def _read(node: tree.Name | tree.Subscript, scope: Scope) -> Expr:
+    symbol, rows = reference(node, scope)
+    if symbol.labels is not None:
+        example = f", such as {scope.context.written([symbol.labels], int(symbol.labels.argmax()))}"
+        raise error(f"{symbol.name} holds labels{example}, where a number is needed", node.span, LABEL_USES)
+    assert symbol.array is not None
+    return read(symbol.array, rows)
+
+
+def reference(node: tree.Name | tree.Subscript, scope: Scope) -> tuple[Symbol, Index]:
+    """The declared array that a node reads, and the element that each row of the scope reads."""
+    name, indices = (node, ()) if isinstance(node, tree.Name) else (node.name, node.indices)
     hidden = "your own E hides the expectation E[…]; rename it" if name.id == "E" and indices else ""
     if scope.binds(name) or name.id == scope.argument:
         raise error(f"{name.id} takes no subscripts", node.span, hidden)
@@ -104,7 +119,7 @@ def _read(name: tree.Name, indices: tuple[tree.Expr, ...], node: tree.Expr, scop
         message = f"{name.id} takes {counted(wanted, 'subscript')}, but has {len(indices) or 'none'} here"
         raise error(message, node.span, hidden or _declared_as(symbol))
     keys = (*(scope.space.columns[key] for key in symbol.implied), *subscripts(indices, scope))
-    return read(symbol.array, locate(name.id, symbol.domain, keys, node, scope, _declared_as(symbol)))
+    return symbol, locate(name.id, symbol.domain, keys, node, scope, _declared_as(symbol))
 
 
 def _declared_as(symbol: Symbol) -> str:
@@ -186,13 +201,13 @@ def _product(node: tree.Product, scope: Scope) -> Expr:
     done = max((place + 1 for place, symbol in enumerate(node.operators) if symbol == "%"), default=0)
     factors: list[Expr] = []
     if done:
-        span = node.span if done == len(node.factors) else node.factors[0].span
-        span = type(span)(span.source, span.start, max(span.end, node.factors[done - 1].span.end))
+        end = node.span.end if done == len(node.factors) else node.factors[done - 1].span.end
+        span = replace(node.span, end=end)
         head = tree.Product(span, node.factors[:done], node.operators[:done])
         values = elements.numbers(head, elements.needed_for(scope, "a remainder (%)"))
         factors.append(table(f"({sets.clause(head)})", scope.space, values))
     parts = each(lambda factor: expression(factor, scope), node.factors[done:])
-    coefficient = np.float64(1)
+    coefficient: Any = np.float64(1)
     for symbol, factor, part in zip(node.operators[done:], node.factors[done:], parts, strict=True):
         constant = symbol == "/" and not leaves(part)
         if constant and len(zero := np.flatnonzero(scope.context.constant(part, scope.size) == 0)):

@@ -48,7 +48,8 @@ def bind(over: tree.IndexList | None, outer: Scope) -> Bound:
     if over is None:
         return Bound(scope.on(replace(scope.space, keys=(), subscripts={})), parent, ())
     waiting = conjuncts(over.condition)
-    levels, clauses, names = [], [], []
+    levels: list[tuple[str, ...]] = []
+    clauses, names = [], []
     for position, item in enumerate(over.items):
         later = new_names(over.items[position + 1 :], scope) - new_names([item], scope)
         ready = [condition for condition in waiting if later.isdisjoint(scope.used(condition))]
@@ -66,7 +67,7 @@ def bind(over: tree.IndexList | None, outer: Scope) -> Bound:
             rows = Index(np.flatnonzero(elements.holds(waiting.pop(0), scope)), scope.size)
             scope, parent = scope.on(scope.space.select(rows)), parent.at(rows)
     if over.condition:
-        clauses.append(f"if {sets.clause(over.condition)}")
+        clauses.append(f"if {_condition_text(over.condition)}")
     space = Space(
         scope.size,
         scope.space.columns,
@@ -75,6 +76,15 @@ def bind(over: tree.IndexList | None, outer: Scope) -> Bound:
         " * ".join(names) or outer.space.name,
     )
     return Bound(outer.on(space), parent, tuple(levels))
+
+
+def _condition_text(condition: tree.Expr) -> str:
+    """Built from the parts, since several `if` clauses arrive as one `and`."""
+    parts = conjuncts(condition)
+    loose = (isinstance(part, tree.Logic) and len(parts) > 1 for part in parts)
+    return " and ".join(
+        f"({text})" if wrap else text for text, wrap in zip(map(sets.clause, parts), loose, strict=True)
+    )
 
 
 def _bind_item(
@@ -106,6 +116,14 @@ def _bind_item(
             selectors[position] = elements.codes(part, elements.needed_for(scope, "an index list"))
         elif positions.setdefault(part.id, position) != position:
             repeats.append((positions[part.id], position))
+        elif (
+            len(pattern) > 1
+            and (hidden := scope.symbol(part.id))
+            and hidden.kind == "parameter"
+            and not getattr(hidden.node, "over", None)
+        ):
+            message = f"{part.id} is a new index here, and hides the parameter {part.id}"
+            scope.context.warn(message, part.span, "rename it; to select by the parameter, use a condition")
         if isinstance(part, tree.Name):
             keys.append(part.id)
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from gnepc.algebra.arrays import Array, Formula, Variable, atoms, walk
 from gnepc.algebra.index import TooLarge
 from gnepc.model import limits
-from gnepc.model.game import Action
 from gnepc.model.relations import distinct_pairs, ragged
 from gnepc.runtime.types import Ints
 
@@ -92,20 +91,3 @@ class Reads:
             yield rows + start, agents
             start += count
             count *= 4 if len(rows) < 100_000 else 1
-
-
-def unread(actions: Sequence[Action], roots: Sequence[Formula]) -> Iterator[tuple[Action, Ints]]:
-    """The elements of each action on which no row of the roots depends."""
-    arrays = walk(roots)
-    needed = {array: np.zeros(array.size, bool) for array in arrays if array.leaves}
-    needed.update({root: np.ones(root.size, bool) for root in roots})
-    for array in reversed(arrays):
-        if isinstance(array, Formula) and array.leaves:
-            terms = needed[array][array.into.rows]
-            for atom in atoms(array.body):
-                if atom.array.leaves:
-                    needed[atom.array][atom.index.rows[terms]] = True
-    for action in actions:
-        variable = action.variable
-        if len(rows := np.flatnonzero(~needed.get(variable, np.zeros(variable.size, bool)))):
-            yield action, rows

@@ -9,7 +9,7 @@ from sympy import Expr
 from gnepc.algebra.build import gather, total
 from gnepc.algebra.functions import FUNCTIONS
 from gnepc.diagnostics import error
-from gnepc.model import expressions, indexing, stable
+from gnepc.model import expressions, indexing, separation, stable
 from gnepc.model.scope import Scope
 from gnepc.syntax import tree
 
@@ -23,6 +23,8 @@ def reduction(node: tree.Reduction, scope: Scope) -> Expr:
     outer, rows = scope.narrowed(scope.used(node))
     if rows.is_identity and scope.size > 1:
         outer = scope
+    if name == "sum" and (split := separation.separated(node, outer)) is not None:
+        return gather(split, rows)
     inner = indexing.bind(node.over, outer)
     body = expressions.expression(node.body, inner.scope)
     if name == "sum":

@@ -152,10 +152,11 @@ def _width(factor: tree.Range | Members) -> int:
     return len(factor.columns) if isinstance(factor, Members) else 1
 
 
-def arity(node: tree.Expr, scope: Scope) -> int:
-    """The length of the set's tuples; 0 where the set is empty and does not say."""
-    widths = [_width(factor) for factor in _factors(node, scope)]
-    return sum(widths) if all(widths) else 0
+def columns_of(node: tree.Expr, scope: Scope) -> list[Ints | None]:
+    """What each position of a set's tuples can hold: None for a range. Empty where the set does not say."""
+    factors = _factors(node, scope)
+    columns = [codes for f in factors for codes in (f.columns if isinstance(f, Members) else (None,))]
+    return columns if all(map(_width, factors)) else []
 
 
 def contains(node: tree.Expr, columns: Columns, scope: Scope, cited: tree.Node) -> Bools:

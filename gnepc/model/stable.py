@@ -89,20 +89,28 @@ def logarithm(argument: Expr) -> Expr:
 
 
 def product(coefficient: Expr, factors: Sequence[Expr]) -> Expr:
-    """The product, with 1/(c + exp(a)) and exp(a)/(c + exp(a)) as sigmoids for a positive number c."""
+    """The product, with 1/(c + exp(a)), exp(a)/(c + exp(a)) and exp(a)/(exp(a) + exp(b)) as sigmoids."""
     expr = sympy.Mul(coefficient, *factors)
     for factor in sympy.Mul.make_args(expr):
         base, exponent = factor.as_base_exp()
-        if not (exponent.is_Integer and exponent < 0 and leaves(base)):
-            continue
-        c, rest = _unnamed(base).as_coeff_Add()
-        d, growth = rest.as_coeff_Mul()
-        if not (c.is_positive and d.is_positive and isinstance(growth, Exp)):
-            continue
-        # With s = a + log(d/c): 1/(c + d·exp(a)) = sigmoid(−s)/c, and exp(a)/(c + d·exp(a)) = sigmoid(s)/d.
-        s = growth.args[0] + number(np.log(float(d)) - np.log(float(c)))
-        above = expr.as_powers_dict().get(growth, sympy.S.Zero)
-        shared = min(above, -exponent) if sympy.S(above).is_Integer and above > 0 else 0
-        rising, falling = Sigmoid(s) * number(1 / float(d)), Sigmoid(-s) * number(1 / float(c))
-        expr = sympy.Mul(expr, 1 / factor, growth**-shared, rising**shared, falling ** (-exponent - shared))
+        if exponent.is_Integer and exponent < 0 and leaves(base):
+            terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(_unnamed(base))]
+            if len(terms) == 2 and all(_is_growth(*term) for term in terms):
+                expr = _with_shares(expr / factor, terms, -int(exponent)) or expr
     return expr
+
+
+def _is_growth(scale: Expr, rest: Expr) -> bool:
+    return bool(scale.is_positive and scale.is_finite and (rest == 1 or isinstance(_unnamed(rest), Exp)))
+
+
+def _with_shares(above: Expr, terms: Sequence[tuple[Expr, Expr]], count: int) -> Expr | None:
+    """`above` / (u + v)^count, by u/(u + v) = sigmoid(log u − log v). A constant u needs no match above."""
+    logs = [Log(scale) + (0 if rest == 1 else _unnamed(rest).args[0]) for scale, rest in terms]
+    for own in sorted((0, 1), key=lambda place: terms[place][1] == 1):
+        scale, rest = terms[own]
+        found = sympy.S(count if rest == 1 else above.as_powers_dict().get(rest, 0))
+        taken = min(int(found), count) if found.is_Integer and found > 0 else 0
+        above *= (Sigmoid(logs[own] - logs[1 - own]) * number(1 / float(scale)) / rest) ** taken
+        count -= taken
+    return None if count else above
