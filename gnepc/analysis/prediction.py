@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class Prediction:
     reason: str = ""
     points: tuple[Floats, ...] = field(default=(), repr=False, compare=False)
     """w∞, and the point between the halves of an iteration that starts there."""
+
+    def entry(self) -> dict[str, Any]:
+        """For JSON, with the few digits that an estimate deserves."""
+        fields = {name: value for name, value in vars(self).items() if name != "points"}
+        return {name: float(f"{x:.6g}") if isinstance(x, float) else x for name, x in fields.items()}
 
 
 def predict(

@@ -107,9 +107,7 @@ def _by_method(game: Game, bounds: StepBounds, settings: Settings, predicting: b
             found = Prediction(reason=predictor.refusal(method) or "for a game this large, see gnepc inspect")
         force = None if found.bias is None else float(np.linalg.norm(game.at().F(predictor.penalised(rho).w)))
         step_size[method] = _plain(bounds.entry(method, rho, settings.mu, found, force))
-        prediction[method] = _plain(
-            {name: value for name, value in vars(found).items() if name != "points"}, 6
-        )
+        prediction[method] = _plain(found.entry())
     return {"step_size": step_size, "prediction": prediction}
 
 

@@ -183,6 +183,10 @@ def _default_step(
     step = two_digits(step)
     if doubt:
         notes.append(f"{doubt}; mu = {step:g} {scales.ground}, and is not proven")
+    if not scales.monotone and not game.unknown:
+        notes.append(
+            "F is not strongly monotone there, so the run may not settle; equilibrium() does not need that"
+        )
     if step > 4 * accurate:
         notes.append(
             f"mu = {step:g} keeps the run short, at the cost of accuracy; "
