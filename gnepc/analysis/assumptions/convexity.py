@@ -210,7 +210,7 @@ def _examine(rows: _Rows, boxes: Sequence[Interval], sampled: Callable[[], Inter
     if not shown[-1].all():
         found = _above_a_chord(rows, boxes[-1], sampled())
         if not found and hessians and rows.samples is None:
-            found = _bending_down(hessians, sampled())
+            found = _bending_down(rows, hessians, sampled())
         if found and not shown[-1][found[0]]:
             return _Verdict(*found)
     for box, convex in zip(boxes, shown, strict=True):
@@ -258,10 +258,14 @@ def _above_a_chord(rows: _Rows, box: Interval, near: Interval) -> tuple[int, Flo
     return int(row), a[pair] / 2 + b[pair] / 2
 
 
-def _bending_down(hessians: Hessians, near: Interval) -> tuple[int, Floats] | None:
+def _bending_down(rows: _Rows, hessians: Hessians, near: Interval) -> tuple[int, Floats] | None:
     """A row and a point where its Hessian has a negative eigenvalue."""
-    count = max(BUDGET // hessians.work, 3)
-    seen = search(lambda points: np.fmax.reduce(-hessians.lowest(points), axis=1)[:, None], near, count, 12)
+    count = max(BUDGET // (hessians.work + work(rows.values) // 4), 3)
+
+    def bends(points: Floats) -> Floats:
+        return np.where(np.isnan(Evaluator(w=points).vector(rows.values)), np.nan, -hessians.lowest(points))
+
+    seen = search(lambda points: np.fmax.reduce(bends(points), axis=1)[:, None], near, count, 12)
     if not seen.values[0] > 1e-9 * seen.typical + 1e-13:
         return None
-    return int(np.nanargmin(hessians.lowest(seen.point[None]))), seen.point
+    return int(np.nanargmax(bends(seen.point[None]))), seen.point

@@ -12,7 +12,7 @@ from gnepc.algebra.intervals import Interval
 from gnepc.analysis.assumptions.sharing import full_force
 from gnepc.analysis.assumptions.subject import Finding, Subject
 from gnepc.analysis.nonlinear.enclosure import Enclosure
-from gnepc.runtime.exact.conditions import Conditions, Effort, game_conditions, spread_out
+from gnepc.runtime.exact.conditions import Conditions, Effort, game_conditions, probe_vectors, spread_out
 from gnepc.runtime.exact.failures import find_conflict
 from gnepc.runtime.exact.paths import defined_start, solve_conditions
 from gnepc.runtime.types import Floats, Ints
@@ -29,11 +29,16 @@ def feasible(subject: Subject, convex: bool) -> Finding:
         return Finding("holds", "There are no constraints beyond the action bounds.")
     start = equations.start
     lower, upper = (np.where(np.isfinite(end), end, start) for end in (equations.lower, equations.upper))
+    # Off the start, where a curved constraint may have no gradient.
+    aside = np.clip(
+        start + 0.1 * (1 + np.abs(start)) * probe_vectors(1, len(start))[0], equations.lower, equations.upper
+    )
     for w in (start, lower, upper, lower / 2 + upper / 2):
         if game.violation(equations, w) == 0:
             return Finding("holds", "A point meets every constraint and bound.", witness=subject.witness(w))
+    start = start if game.affine_constraints else aside
     live = np.flatnonzero(equations.constraints(start) != -np.inf)
-    problem, size = _nearest_point(subject, live), len(start)
+    problem, size = _nearest_point(subject, live, start), len(start)
     steps, conflicts = int(np.clip(WORK // (size + len(live)), 12, 150)), []
 
     def hopeless() -> bool:
@@ -59,7 +64,7 @@ def feasible(subject: Subject, convex: bool) -> Finding:
     return Finding("unknown", f"A short search found no feasible point{found}.", advice)
 
 
-def _nearest_point(subject: Subject, live: Ints) -> Conditions:
+def _nearest_point(subject: Subject, live: Ints, start: Floats) -> Conditions:
     """The conditions for the feasible point nearest the start. Any agent may move to meet any constraint."""
     game, equations = subject.game, subject.game.at()
     rows, count = game_conditions(game, equations, live).rows, len(game.equality)
@@ -74,7 +79,7 @@ def _nearest_point(subject: Subject, live: Ints) -> Conditions:
             return Evaluator(w=w, lam=spread_out(lam, live, count), v=v).vector(slope)
 
         rows = replace(rows, force=full, force_tangent=full_tangent)
-    start, bounds = equations.start, (equations.lower, equations.upper)
+    bounds = equations.lower, equations.upper
     return Conditions(lambda w: w - start, lambda w, v: v + 0 * w, np.ones_like, True, *bounds, rows)
 
 

@@ -16,7 +16,7 @@ from gnepc.analysis.nonlinear.dense import Dense
 from gnepc.analysis.nonlinear.domains import Domains, is_bounded
 from gnepc.analysis.nonlinear.enclosure import Enclosure
 from gnepc.analysis.nonlinear.factored import Factored
-from gnepc.analysis.nonlinear.jacobians import Jacobian
+from gnepc.analysis.nonlinear.jacobians import Jacobian, own_action
 from gnepc.analysis.nonlinear.kinks import Kink, find_kink
 from gnepc.analysis.nonlinear.points import Points
 from gnepc.analysis.nonlinear.randomness import draw_count, draws, symbols_in
@@ -59,7 +59,7 @@ class _Costs:
     @cached_property
     def kink(self) -> Kink | None:
         vector = self.system.Q if self.system.estimated else self.system.F
-        return find_kink(vector, self.J.formulas, self.domains.sampled)
+        return find_kink(vector, self.J.formulas, self.domains)
 
     @cached_property
     def nu(self) -> Constant:
@@ -67,7 +67,7 @@ class _Costs:
             return unknown
         if self.kink and self.kink.falls:
             return singular(self.kink, self.game, "the cost")
-        quantity = self._quantity(self.points.lowest, lambda box, slices: self.J.mean(box, slices).lowest())
+        quantity = self._quantity(self.points.lowest, self.J.lowest)
         return settle(replace(quantity, lower=True), self.domains)
 
     @cached_property
@@ -85,11 +85,13 @@ class _Costs:
             return unknown
         if self.delta.value is None or self.nu.value is None or self.nu.value <= 0:
             return Constant(None, "none", "it needs a finite δ and ν > 0")
-        if noise and (kink := find_kink(self.system.Q, noise.formulas, self.domains.sampled, sampled=True)):
+        if noise and (kink := find_kink(self.system.Q, noise.formulas, self.domains, sampled=True)):
             return singular(kink, self.game, "the sampled loss")
 
+        floor = float(self.nu.value)
+
         def over(box: Enclosure, slices: int) -> Floats:
-            return _ell(self.J.mean(box, slices), noise.deviation(box, slices) if noise else None)
+            return _ell(self.J.mean(box, slices), floor, noise.deviation(box, slices) if noise else None)
 
         quantity = self._quantity(lambda w: self.points.ell(w, self.noise_points), over, noise, 3)
         # ℓ is of use only where ν and δ hold, and can be proven only where they were.
@@ -154,7 +156,9 @@ class _Costs:
 
 def _noise_power(Q: Blocks) -> Quantity:
     """E‖Q(w) − F(w)‖²."""
-    terms = Terms(inlined(Q))
+    Q = inlined(Q)
+    starts = np.cumsum([0, *(block.size for block in Q)])
+    terms = Terms(Q, [own_action(b, start + np.arange(b.size)) for b, start in zip(Q, starts, strict=False)])
     count = draw_count(terms.work)
     drawn = draws(symbols_in(Q), count)
     return Quantity(
@@ -167,9 +171,9 @@ def _noise_power(Q: Blocks) -> Quantity:
     )
 
 
-def _ell(J: Dense | Factored, deviation: Dense | Factored | None) -> Floats:
+def _ell(J: Dense | Factored, floor: float, deviation: Dense | Factored | None) -> Floats:
     """With J = S + K split into symmetric and skew parts, ‖Jv‖ ≤ ‖Sv‖ + ‖Kv‖ and ‖Sv‖² ≤ δ·vᵀSv."""
-    nu, delta = J.lowest(), J.norm()
+    nu, delta = np.fmax(J.lowest(), floor), J.norm()
     skew = J.skew().norm() if isinstance(J, Dense) else J.skew_norm()
     noise = deviation.norm() if deviation else 0.0
     found = np.fmin((np.sqrt(delta) + skew / np.sqrt(nu)) ** 2, delta**2 / nu) + noise**2 / nu

@@ -8,11 +8,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gnepc.algebra.arrays import Array, Formula, subexpressions
+from gnepc.algebra.evaluate import Evaluator
+from gnepc.algebra.functions import Log
 from gnepc.algebra.intervals import Interval
+from gnepc.analysis.nonlinear.randomness import draws, symbols_in
+from gnepc.analysis.nonlinear.rewriting import formulas
+from gnepc.analysis.nonlinear.search import samples
 from gnepc.derivatives.system import System
 from gnepc.runtime.exact.equilibrium import find_equilibrium
 from gnepc.runtime.game import Game
-from gnepc.runtime.types import Floats
+from gnepc.runtime.types import Bools, Floats
 
 MOST_ACTIONS_TO_SOLVE = 2_000
 NEWTON_STEPS = 60
@@ -23,7 +29,7 @@ class Domains:
     """`whole` is every w; `box` the action bounds cut to `region`; `sampled` a finite part of `box`."""
 
     def __init__(self, system: System, game: Game) -> None:
-        self._game, equations = game, game.at()
+        self._system, self._game, equations = system, game, game.at()
         region = system.model.options.region
         everywhere = np.full(len(game.owner), np.inf)
         self.whole = Interval(-everywhere, everywhere)
@@ -44,6 +50,39 @@ class Domains:
         return Interval(
             np.where(np.isfinite(box.lo), box.lo, -far), np.where(np.isfinite(box.hi), box.hi, far)
         )
+
+    def wider(self, factor: float) -> Interval:
+        """`sampled`, reaching further where `box` has no end."""
+        box, near = self.box, self.sampled
+        return Interval(
+            np.where(np.isfinite(box.lo), box.lo, factor * near.lo),
+            np.where(np.isfinite(box.hi), box.hi, factor * near.hi),
+        )
+
+    def reach_violations(self) -> None:
+        """Widen `sampled` until it holds points that break a constraint, as only there a penalty bends."""
+        equations = self._game.at()
+        for factor in () if is_bounded(self.box) else (1.0, 10.0, 100.0, 1e4):
+            if (equations.penalty(samples(self.wider(factor), 8)) > 0).any():
+                self.sampled = self.wider(factor)
+                return
+
+    def defined(self, points: Floats) -> Bools:
+        """Whether every loss has a value. A derivative's formula may have one elsewhere, as 1/x has."""
+        if not self._partial_losses:
+            return np.ones(len(points), np.bool_)
+        given = {symbol: np.nan_to_num(values[0], nan=1.0) for symbol, values in self._medians.items()}
+        return ~np.isnan(Evaluator(given, w=points).vector(self._partial_losses)).any(axis=1)
+
+    @cached_property
+    def _partial_losses(self) -> list[Formula]:
+        losses = [family.loss for family in self._system.model.families]
+        parts = (part for formula in formulas(losses) for part in subexpressions(formula.body))
+        return losses if any(isinstance(p, Log) or (p.is_Pow and not p.exp.is_Integer) for p in parts) else []
+
+    @cached_property
+    def _medians(self) -> dict[Array, Floats]:
+        return draws(symbols_in(self._partial_losses), 1)
 
     @property
     def candidates(self) -> list[Interval]:

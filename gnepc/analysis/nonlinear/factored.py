@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -47,9 +48,7 @@ class Factored:
         """Gershgorin's bound, with each term u·vᵀ of U·V charged to the rows that it touches."""
         lo, hi = self.S.matrix(self.S.values.lo), self.S.matrix(self.S.values.hi)
         rest = _off_diagonal((-(lo + lo.T)).maximum(hi + hi.T)) / 2
-        # The symmetric part of u·vᵀ is at least −‖u − cv‖²/4c, whatever c > 0.
-        c, gaps, touched = self._mismatch()
-        charged = touched @ (gaps**2 / (4 * c))
+        charged = self.charges()
         diagonal = lo.diagonal()
         weights = 1 / np.sqrt(np.clip(diagonal, 1e-100, 1e100))
         found = np.fmax.reduce(
@@ -58,8 +57,15 @@ class Factored:
                 for x in (np.ones(len(diagonal)), weights)
             ]
         )
-        undefined = any(np.isnan(part.values.lo).any() for part in (self.S, self.U, self.V))
+        undefined = np.isnan(self.S.values.lo).any()
         return np.array([-np.inf if undefined or np.isnan(found) else found - 2 * EPS * abs(found)])
+
+    def charges(self) -> Floats:
+        """A diagonal that makes up for U·V: the symmetric part of u·vᵀ is at least −‖u − cv‖²/4c."""
+        if np.isnan(self.U.values.lo).any() or np.isnan(self.V.values.lo).any():
+            return np.full(self.S.shape[0], np.inf)
+        c, gaps, touched = self._mismatch
+        return self._rounding * (touched @ (gaps**2 / (4 * c)))
 
     def norm(self) -> Floats:
         """For A ≥ 0 and any x > 0, ‖A‖² ≤ max (AᵀAx)ᵢ/xᵢ (Collatz-Wielandt)."""
@@ -78,7 +84,7 @@ class Factored:
         """The skew part of u·vᵀ is that of (u − cv)·vᵀ, whose norm is at most ‖u − cv‖‖v‖/2."""
         lo, hi = self.S.matrix(self.S.values.lo), self.S.matrix(self.S.values.hi)
         rest = _off_diagonal((hi - lo.T).maximum(hi.T - lo)) / 2
-        _, gaps, touched = self._mismatch()
+        _, gaps, touched = self._mismatch
         charged = touched @ (gaps * _row_norms(self.V.magnitude) / 2)
         return np.array([(rest.sum(axis=1).max() + charged.max()) * self._rounding])
 
@@ -89,6 +95,7 @@ class Factored:
         through = sparse.csr_array(squares, shape=(count, self.U.shape[1])).sqrt()
         return (direct + through @ _row_norms(self.V.magnitude))[None] * self._rounding
 
+    @cached_property
     def _mismatch(self) -> tuple[Floats, Floats, sparse.csr_array]:
         """For each term u·vᵀ: a factor c that suits it, a bound on ‖u − cv‖, and the rows it touches."""
         u_lo, u_hi = (self.U.matrix(end).T.tocsr() for end in (self.U.values.lo, self.U.values.hi))

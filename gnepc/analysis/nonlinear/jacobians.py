@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gnepc.algebra.arrays import Array, Blocks, Formula, Random, Variable, atoms, walk
+from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, Random, Variable, atoms, walk
 from gnepc.algebra.build import define
 from gnepc.algebra.calculus import Entries, jacobian
 from gnepc.algebra.degree import is_action
 from gnepc.algebra.index import Index, TooLarge, distinct
 from gnepc.algebra.intervals import Interval
 from gnepc.analysis.nonlinear.dense import Dense
+from gnepc.analysis.nonlinear.dominance import dominance
 from gnepc.analysis.nonlinear.enclosure import Enclosure
 from gnepc.analysis.nonlinear.factored import Factored, Scattered
 from gnepc.analysis.nonlinear.rewriting import inlined, swapped, without_idle_spikes
@@ -64,14 +65,19 @@ class Part:
         i, j = (np.concatenate([np.zeros(0, np.int64), *parts]) for parts in (rows, columns))
         first, places = distinct(Index(i, shape[0]), Index(j, shape[1]))
         weights = inlined(finish(tuple(define("slope", e.space, e.weight) for e in entries)))
-        terms = Terms([define("slope", w.space, without_idle_spikes(w.body)) for w in weights])
+        slopes = [define("slope", w.space, without_idle_spikes(w.body)) for w in weights]
+        terms = Terms(slopes, [own_action(slope, at) for slope, at in zip(slopes, rows, strict=True)])
         return Part(terms, i[first.rows], j[first.rows], shape, places)
 
     def add(self, terms: Floats) -> Floats:
         return Map(self.places.rows, self.places.extent).sum(terms).astype(np.float64, copy=False)
 
-    def mean(self, enclosure: Enclosure, slices: int) -> Interval:
+    def sliced(self, enclosure: Enclosure, slices: int) -> Interval:
+        """Shape (slices, boxes, entries): an entry holds where the action of its row lies in that slice."""
         return self.terms.mean(enclosure, slices).sum(self.add, int(self.places.counts.max(initial=0)))
+
+    def mean(self, enclosure: Enclosure, slices: int) -> Interval:
+        return _hull(self.sliced(enclosure, slices))
 
     def deviation(self, enclosure: Enclosure, slices: int) -> Interval:
         """Standard deviations add at worst."""
@@ -124,19 +130,44 @@ class Jacobian:
 
     def mean(self, enclosure: Enclosure, slices: int) -> Dense | Factored:
         """V is not random, so the mean of U·V is the mean of U, times V."""
-        return self._matrix(Part.mean, enclosure, slices)
+        return self._matrix(self.S.mean(enclosure, slices), Part.mean, enclosure, slices)
 
     def deviation(self, enclosure: Enclosure, slices: int) -> Dense | Factored:
         """A matrix whose magnitudes bound the standard deviation of each entry."""
-        return self._matrix(Part.deviation, enclosure, slices)
+        return self._matrix(self.S.deviation(enclosure, slices), Part.deviation, enclosure, slices)
+
+    def lowest(self, enclosure: Enclosure, slices: int) -> Floats:
+        """For each box, a lower bound on the eigenvalues of the mean's symmetric part."""
+        sliced = self.S.sliced(enclosure, slices)
+        matrix = self._matrix(_hull(sliced), Part.mean, enclosure, slices)
+        if len(sliced.lo) == 1:
+            return matrix.lowest()
+        charges = matrix.charges() if isinstance(matrix, Factored) else np.zeros(self.dimension)
+        return np.fmax(matrix.lowest(), dominance(self.S.rows, self.S.columns, sliced, charges))
 
     def _matrix(
-        self, entries: Callable[[Part, Enclosure, int], Interval], enclosure: Enclosure, slices: int
+        self,
+        S: Interval,
+        entries: Callable[[Part, Enclosure, int], Interval],
+        enclosure: Enclosure,
+        slices: int,
     ) -> Dense | Factored:
         if self.small:
-            return Dense(entries(self.S, enclosure, slices).map(self.S.dense))
-        S, U = (part.scattered(entries(part, enclosure, slices)) for part in (self.S, self.U))
-        return Factored(S, U, self.V.scattered(self.V.mean(enclosure, slices)))
+            return Dense(S.map(self.S.dense))
+        U, V = entries(self.U, enclosure, slices), self.V.mean(enclosure, slices)
+        return Factored(self.S.scattered(S), self.U.scattered(U), self.V.scattered(V))
+
+
+def own_action(formula: Formula, rows: Ints) -> Atom | None:
+    """The atom that reads entry `rows[i]` of w on row i."""
+    for atom in atoms(formula.body):
+        if isinstance(atom.array, Variable) and np.array_equal(atom.array.offset + atom.index.rows, rows):
+            return atom
+    return None
+
+
+def _hull(sliced: Interval) -> Interval:
+    return Interval(sliced.lo.min(axis=0), sliced.hi.max(axis=0))
 
 
 def _hubs(blocks: Blocks) -> list[Formula]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from sympy import Expr
@@ -16,6 +17,7 @@ from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.functions import Log, Nudge, Spike
 from gnepc.algebra.index import Space
 from gnepc.algebra.intervals import Interval
+from gnepc.analysis.nonlinear.domains import Domains, is_bounded
 from gnepc.analysis.nonlinear.enclosure import Enclosure, work
 from gnepc.analysis.nonlinear.randomness import draws, is_continuous, symbols_in
 from gnepc.analysis.nonlinear.rewriting import formulas
@@ -38,22 +40,30 @@ class Kink:
     """It changes against the step, so it is not monotone either."""
 
 
-def find_kink(vector: Blocks, slopes: Sequence[Formula], box: Interval, sampled: bool = False) -> Kink | None:
+def find_kink(
+    vector: Blocks, slopes: Sequence[Formula], domains: Domains, sampled: bool = False
+) -> Kink | None:
     """Follow each expression at whose zero a slope may be infinite to that zero, and measure the slope.
 
     A mean has no kink at a continuously distributed place, so those count only for a `sampled` vector.
     """
+    sites = list(islice(_sites(slopes, domains.box, sampled), MOST_SITES))
+    if not sites:
+        return None
     given = {s: values[1, 0] for s, values in draws(symbols_in([*vector, *slopes]), 3).items()}
     count = int(np.clip(200_000 // work(vector), 2, 12))
-    starts = samples(box, count + 4)[4:]
     first = None
-    for _, (t, space, rows) in zip(range(MOST_SITES), _sites(slopes, box, sampled), strict=False):
-        roots = _roots(t, space, rows[np.arange(count) * len(rows) // count], starts, box, given)
-        for root, start in zip(roots, starts[::-1], strict=True):
-            if kink := _measure(vector, root, start - root, box, given):
-                if kink.falls:
-                    return kink
-                first = first or kink
+    for box in [domains.sampled] if is_bounded(domains.box) else [domains.sampled, domains.wider(100.0)]:
+        starts = samples(box, count + 4)[4:]
+        for t, space, rows in sites:
+            roots = _roots(t, space, rows[np.arange(count) * len(rows) // count], starts, box, given)
+            for root, start in zip(roots, starts[::-1], strict=True):
+                if kink := _measure(vector, root, start - root, box, given, domains):
+                    if kink.falls:
+                        return kink
+                    first = first or kink
+        if first:
+            break
     return first
 
 
@@ -102,7 +112,12 @@ def _roots(
 
 
 def _measure(
-    vector: Blocks, root: Floats, direction: Floats, box: Interval, given: Mapping[Array, Floats]
+    vector: Blocks,
+    root: Floats,
+    direction: Floats,
+    box: Interval,
+    given: Mapping[Array, Floats],
+    domains: Domains,
 ) -> Kink | None:
     steps = DISTANCES[:, None] * direction
     ahead = np.clip(root + steps, box.lo, box.hi)
@@ -112,7 +127,7 @@ def _measure(
         change = np.where(np.abs(there - here) > 1e-12 * np.abs(there), there - here, 0.0)
         slope = np.abs(change) / DISTANCES[:, None]
         growing = (slope[1:] > GROWTH * slope[:-1]).all(axis=0) & (slope[0] > 0) & np.isfinite(slope[-1])
-        if growing.any():
+        if growing.any() and domains.defined(np.stack([ahead[-1], behind[-1]])).all():
             entry = int(np.argmax(np.where(growing, slope[-1], 0.0)))
             along = (np.where(growing, change[-1], 0.0) * (ahead - behind)[-1]).sum()
             scale = np.linalg.norm(change[-1, growing]) * np.linalg.norm((ahead - behind)[-1, growing])

@@ -27,7 +27,8 @@ def penalty_constants(system: System, game: Game) -> PenaltyConstants:
 
 def _derive(system: System, game: Game) -> PenaltyConstants:
     domains, H = Domains(system, game), Jacobian(system.penalty_gradient, len(game.owner))
-    if kink := find_kink(system.penalty_gradient, H.formulas, domains.sampled):
+    domains.reach_violations()
+    if kink := find_kink(system.penalty_gradient, H.formulas, domains):
         return PenaltyConstants(*[singular(kink, game, "the penalty")] * 2)
     points, owner, agents = Points(H, game.at().start), game.owner, system.model.agents
     whole = Quantity(

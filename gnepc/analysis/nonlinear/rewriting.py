@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import sympy
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, atoms, length, subexpressions, walk
+from gnepc.algebra.arrays import (
+    Array,
+    Atom,
+    Blocks,
+    Formula,
+    Random,
+    atoms,
+    leaves,
+    length,
+    subexpressions,
+    walk,
+)
 from gnepc.algebra.build import opened, rebuild
 from gnepc.algebra.calculus import partials
-from gnepc.algebra.functions import Sign, Spike, Step
+from gnepc.algebra.functions import Call, Nudge, Sign, Spike, Step
 
 LONGEST = 200
 """An expression is left as it is where a rewriting would have to handle more parts than this."""
@@ -42,6 +55,62 @@ def swapped(blocks: Sequence[Formula], arrays: Mapping[Array, Array]) -> Blocks:
 def formulas(terms: Sequence[Formula]) -> Iterator[Formula]:
     """The formulas under some arrays that depend on an action or a random symbol."""
     return (array for array in walk(terms) if isinstance(array, Formula) and array.leaves)
+
+
+def repeated_parts(expr: Expr, settled: Expr | None) -> list[Expr]:
+    """The varying parts that occur more than once, up to sign: arguments that are sums first, then atoms."""
+    found: list[Expr] = []
+    while length(expr) <= 10 * LONGEST and len(found) < 2:
+        parts = list(sympy.preorder_traversal(expr))
+        arguments = (part.args[0] for part in parts if isinstance(part, Call))
+        sums = (
+            -t if t.could_extract_minus_sign() else t for t in arguments if t.is_Add and len(atoms(t)) > 1
+        )
+        plain = (part for part in parts if isinstance(part, Atom) and not isinstance(part.array, Random))
+        counted = (
+            Counter(t for t in kind if leaves(t) and t != settled).most_common(1) for kind in (sums, plain)
+        )
+        best = next((part for most in counted for part, count in most if count > 1), None)
+        if best is None:
+            break
+        found.append(best)
+        expr = expr.xreplace({best: _HEIGHT, -best: -_HEIGHT})
+    return [part for part in found if not part.has(_HEIGHT)]
+
+
+def over_one_denominator(expr: Expr) -> Expr | None:
+    """The same value with its fractions added up, where that is shorter: 1/r − x²/r³ becomes 1/r³.
+
+    A pole may cancel on the way, so the result holds only where the expression itself is defined.
+    """
+
+    def is_fraction(term: Expr) -> bool:
+        return any(p.is_Pow and p.exp.is_Number and p.exp < 0 and leaves(p) for p in subexpressions(term))
+
+    if length(expr) > LONGEST // 2 or not is_fraction(expr):
+        return None
+    if any(p.is_Pow and p.exp.is_Number and abs(p.exp) > 6 for p in subexpressions(expr)):
+        return None
+    terms = sympy.Add.make_args(expr.replace(Nudge, lambda t: t))
+    fractions = sympy.together(sympy.Add(*filter(is_fraction, terms)), deep=True)
+    if (top := sympy.Mul(*(f for f in sympy.Mul.make_args(fractions) if f.is_Add))) != 1 and _monomials(
+        top
+    ) <= 60:
+        fractions = fractions / top * sympy.factor_terms(sympy.expand(top))
+    other = fractions + sympy.Add(*(term for term in terms if not is_fraction(term)))
+    return other if _occurrences(other) < _occurrences(expr) and other.is_finite is not False else None
+
+
+def _monomials(expr: Expr) -> int:
+    """At least the number of terms in the expansion."""
+    counts = [_monomials(argument) for argument in expr.args]
+    if expr.is_Pow and expr.exp.is_Number:
+        return int(counts[0] ** math.ceil(abs(expr.exp)))
+    return sum(counts) if expr.is_Add else math.prod(counts)
+
+
+def _occurrences(expr: Expr) -> int:
+    return sum(isinstance(part, Atom) and bool(leaves(part)) for part in sympy.preorder_traversal(expr))
 
 
 def without_idle_spikes(expr: Expr) -> Expr:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,6 +75,15 @@ class _Settlement:
         self._rounds = POINT_BUDGET // (CALL_COST * quantity.operations // 4 + 1)
         self._near = search(self._at, domains.sampled, self._points, self._rounds)
         self._zero = 1e-9 * self._near.typical
+        for zoom in (1e-3, 1e-6) if quantity.lower else ():
+            # A small positive ν may be a zero that the search has not quite reached.
+            if self._zero < -self._near.values[0] < zoom * self._near.typical:
+                box, point = domains.sampled, self._near.point
+                reach = zoom**0.5 * (box.hi - box.lo) / 10
+                around = Interval(np.maximum(point - reach, box.lo), np.minimum(point + reach, box.hi))
+                closer = search(self._at, around, self._points // 2, self._rounds)
+                if closer.values[0] > self._near.values[0]:
+                    self._near = replace(closer, typical=self._near.typical)
         self._seen_in: dict[int, tuple[Seen, bool]] = {}
 
     def constant(self, proofs: Sequence[Interval]) -> Constant:
@@ -139,7 +148,8 @@ class _Settlement:
         return self._seen_in[id(box)]
 
     def _at(self, points: Floats) -> Floats:
-        return self._oriented(self._quantity.at(points), len(points))
+        values = self._oriented(self._quantity.at(points), len(points))
+        return np.where(self._domains.defined(points)[:, None], values, np.nan)
 
     def _oriented(self, values: Floats, count: int) -> Floats:
         return self._sign * values.reshape(count, -1)

@@ -10,7 +10,9 @@ from gnepc.algebra.arrays import Array, Variable
 from gnepc.algebra.intervals import Interval
 from gnepc.runtime.types import Bools, Floats
 
-MOST_SLICES = 32
+MOST_SLICES = 512
+PATIENCE = 8
+"""Rounds to wait for a first finite bound."""
 MOST_ROUNDS = 40
 MOST_AXES = 16
 """With more actions than this in play, halving boxes gains next to nothing."""
@@ -26,14 +28,15 @@ def upper_bound(
     lo, hi = box.lo[None], box.hi[None]
     slices = int(np.clip(boxes // 4, 1, MOST_SLICES))
     bounds = _known(over(Interval(lo, hi), slices))
-    slices = 1 if axes.sum() <= 4 else min(slices, 4)
+    slices = 1 if axes.sum() <= 3 else min(slices, 6 if axes.sum() <= 6 else 16)
+    total = min(rounds, MOST_ROUNDS) if 0 < axes.sum() <= MOST_AXES else 0
     left = boxes // slices
     scale = np.maximum(np.abs(goal), 1e-300)
-    for remaining in range(min(rounds, MOST_ROUNDS) if 0 < axes.sum() <= MOST_AXES else 0, 0, -1):
+    for remaining in range(total, 0, -1):
         excess = ((bounds - goal) / scale).max(axis=1)
         worst = np.argsort(-excess, kind="stable")[: min(max(left // min(remaining, 8), 2), left) // 2]
         worst = worst[excess[worst] > 0]
-        if not len(worst):
+        if not len(worst) or (total - remaining >= PATIENCE and np.isinf(excess[worst[0]])):
             break
         halves = _halves(Interval(lo[worst], hi[worst]), box, axes)
         found = np.minimum(_known(over(halves, slices)), np.tile(bounds[worst], (2, 1)))

@@ -1,12 +1,12 @@
-"""Means and standard deviations of random formulas: enclosed over boxes, or sampled at points.
+"""Means and standard deviations of random formulas, enclosed over boxes.
 
-An enclosure conditions on the cell that a random symbol falls in, and takes the worst slice of an action's
-range. Both narrow only the formula's own atom; what is read through a sum keeps its whole range.
+An interval comes out too wide where one quantity occurs twice. So an enclosure averages over the cells of a
+random symbol, and takes the worst slice of a repeated part. Both narrow only what the formula reads
+directly, and so cost the same however many actions the game has; a sum keeps its whole range.
 """
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -14,81 +14,88 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from gnepc.algebra.arrays import Atom, Formula, Random, Variable, atoms, is_random, length
+from gnepc.algebra.arrays import Formula, Random, atoms, is_random, length
 from gnepc.algebra.degree import Degrees
 from gnepc.algebra.index import Space
-from gnepc.algebra.intervals import Interval
+from gnepc.algebra.intervals import TINY, Interval
 from gnepc.algebra.means import Means, NoMean
 from gnepc.analysis.nonlinear.enclosure import Enclosure, operations, work
 from gnepc.analysis.nonlinear.randomness import cells
-from gnepc.analysis.nonlinear.rewriting import LONGEST
+from gnepc.analysis.nonlinear.rewriting import over_one_denominator, repeated_parts
 from gnepc.runtime.types import Floats
 
 MOST_CELLS = 2_000_000
 """Cells times rows."""
+MOST_SLICES = 48
 
 
 class Term:
-    """One expression on its rows. Results have shape (boxes, rows)."""
+    """One expression on its rows. `own` is the action that each row belongs to, where it reads that."""
 
-    def __init__(self, expr: Expr, space: Space) -> None:
-        self.expr, self.space = expr, space
-        direct = [atom for atom in atoms(expr) if isinstance(atom.array, Random)]
+    def __init__(self, expr: Expr, space: Space, own: Expr | None = None) -> None:
+        self.expr, self.space, self._own = expr, space, own if own in atoms(expr) else None
+        direct = [(atom.array, atom) for atom in atoms(expr) if isinstance(atom.array, Random)]
         # Two atoms of one symbol, or of one file, need not be independent.
-        self._symbols = list({atom.array.file or atom.array: atom for atom in direct}.values())[:3]  # type: ignore[attr-defined]
-        most = min((1, 16, 64, 125)[len(self._symbols)], max(MOST_CELLS // max(space.size, 1), 1))
+        self._symbols = list({symbol.file or symbol: (symbol, atom) for symbol, atom in direct}.values())[:3]
+        most = min((1, 16, 49, 64)[len(self._symbols)], max(MOST_CELLS // max(space.size, 1), 1))
         self._count = int((most + 0.5) ** (1 / max(len(self._symbols), 1)))
         self.cells = self._count ** len(self._symbols)
 
     def mean(self, enclosure: Enclosure, slices: int) -> Interval:
-        found = self._average(self._parts(enclosure, slices))
-        return Interval(found.lo.min(axis=0), found.hi.max(axis=0))
+        """Shape (slices of the own action, or 1, boxes, rows)."""
+        return _average(self._parts(enclosure, slices))
 
     def deviation(self, enclosure: Enclosure, slices: int) -> Floats:
-        """An upper bound on the standard deviation."""
+        """An upper bound on the standard deviation, of shape (boxes, rows)."""
         if self._variance is not None:
-            return np.sqrt(np.maximum(self._variance.mean(enclosure, slices).hi, 0.0))
+            return np.sqrt(np.maximum(self._variance.mean(enclosure, slices).hi.max(axis=0), 0.0))
         parts = self._random_part._parts(enclosure, slices)
         # The variance is at most the mean square distance from any one number.
         centre = Interval.point(np.nan_to_num(parts.ball()[0].mean(axis=1, keepdims=True)))
-        return np.sqrt(self._average((parts - centre) ** Interval.point(2.0)).hi.max(axis=0))
+        return np.sqrt(_average((parts - centre) ** Interval.point(2.0)).hi.max(axis=0))
 
     def _parts(self, enclosure: Enclosure, slices: int) -> Interval:
-        """Shape (slices, cells, boxes, rows)."""
-        given = dict(self._cells)
-        if slices > 1 and self._repeated is not None:
-            given[self._repeated] = _sliced(enclosure.expr(self._repeated, self.space.size), slices)
-        found = enclosure.expr(self.expr, self.space.size, given)
-        shape = np.broadcast_shapes(found.lo.shape, (1, 1, len(enclosure.box.lo), 1))
-        return found.map(lambda end: np.broadcast_to(end, shape))
-
-    @staticmethod
-    def _average(parts: Interval) -> Interval:
-        count = parts.lo.shape[1]
-        return parts[:, 0] if count == 1 else parts.sum(lambda end: end.mean(axis=1), count + 1)
+        """Shape (slices of the own action, cells, boxes, rows). All slicings together make `slices`."""
+        size, given = self.space.size, dict(self._cells)
+        repeated = self._repeated if slices > 1 else []
+        count = own_slices(slices)
+        if self._own is not None and count > 1:
+            given[self._own] = _sliced(enclosure.expr(self._own, size), count, 4)
+            slices //= count
+        for depth, part in enumerate(repeated):
+            count = min(int((slices + 0.5) ** (1 / len(repeated))), MOST_SLICES)
+            if count > 1:
+                given[part] = _sliced(enclosure.expr(part, size, given), count, 5 + depth)
+                given[-part] = -given[part]
+        found = enclosure.expr(self.expr, size, given)
+        if self._alternative is not None:
+            other = enclosure.expr(self._alternative, size, given)
+            found = Interval(np.fmax(found.lo, other.lo), np.fmin(found.hi, other.hi)).unless(
+                np.isnan(found.lo)
+            )
+        shape = np.broadcast_shapes(found.lo.shape, (1, 1, 1, 1, len(enclosure.box.lo), 1))
+        lo, hi = np.broadcast_to(found.lo, shape), np.broadcast_to(found.hi, shape)
+        return Interval(lo.min(axis=(0, 1)), hi.max(axis=(0, 1)))
 
     @cached_property
     def _cells(self) -> dict[Expr, Interval]:
         grid = np.indices([self._count] * len(self._symbols)).reshape(len(self._symbols), self.cells)
         return {
-            atom: cells(atom.array, self._count)[cell[:, None, None], atom.index.rows]  # type: ignore[arg-type]
-            for atom, cell in zip(self._symbols, grid, strict=True)
+            atom: cells(symbol, self._count)[cell[:, None, None], atom.index.rows]
+            for (symbol, atom), cell in zip(self._symbols, grid, strict=True)
         }
 
     @cached_property
-    def _repeated(self) -> Atom | None:
-        """The action that occurs most often, if more than once: that is what makes intervals too wide."""
-        if length(self.expr) > 10 * LONGEST:
-            return None
-        parts = sympy.preorder_traversal(self.expr)
-        counts = Counter(
-            part for part in parts if isinstance(part, Atom) and isinstance(part.array, Variable)
-        )
-        return next((atom for atom, count in counts.most_common(1) if count > 1), None)
+    def _repeated(self) -> list[Expr]:
+        return repeated_parts(self.expr, self._own)[:2]
+
+    @cached_property
+    def _alternative(self) -> Expr | None:
+        return over_one_denominator(self.expr)
 
     @cached_property
     def _random_part(self) -> Term:
-        return Term(sympy.Add(*filter(is_random, sympy.Add.make_args(self.expr))), self.space)
+        return Term(sympy.Add(*filter(is_random, sympy.Add.make_args(self.expr))), self.space, self._own)
 
     @cached_property
     def _variance(self) -> Term | None:
@@ -97,10 +104,10 @@ class Term:
         degree = Degrees(lambda leaf: isinstance(leaf, Random), at_defaults=False).of(expr)
         try:
             if degree is not None and degree <= 1:
-                return Term(means.variance(expr, self.space), self.space)
+                return Term(means.variance(expr, self.space), self.space, self._own)
             if degree is not None and degree <= 4:
                 centred = expr - means.of(expr, self.space, closed_form=True)
-                return Term(means.of(centred**2, self.space, closed_form=True), self.space)
+                return Term(means.of(centred**2, self.space, closed_form=True), self.space, self._own)
         except NoMean:
             pass
         return None
@@ -109,33 +116,48 @@ class Term:
 class Terms:
     """The values of several formulas, end to end."""
 
-    def __init__(self, formulas: Sequence[Formula]) -> None:
+    def __init__(self, formulas: Sequence[Formula], own: Sequence[Expr | None]) -> None:
         self.formulas = tuple(formulas)
-        self._terms = [Term(formula.body, formula.space) for formula in formulas]
-        self.work = work(formulas)
-        self.operations = operations(formulas)
+        self._terms = [Term(f.body, f.space, atom) for f, atom in zip(formulas, own, strict=True)]
+        self.work, self.operations = work(formulas), operations(formulas)
         self.box_work = self.work + sum(
-            (term.cells - 1) * term.space.size * length(term.expr) for term in self._terms
+            (term.cells - 1) * term.space.size * length(term.expr) // 2 for term in self._terms
         )
 
     def mean(self, enclosure: Enclosure, slices: int) -> Interval:
+        """Shape (slices, boxes, rows): an entry holds where its row's own action lies in that slice."""
         parts = [term.mean(enclosure, slices) for term in self._terms]
-        return Interval(_joined([p.lo for p in parts], enclosure), _joined([p.hi for p in parts], enclosure))
+        batch = (max((len(part.lo) for part in parts), default=1), len(enclosure.box.lo))
+        return Interval(
+            _joined([part.lo for part in parts], batch), _joined([part.hi for part in parts], batch)
+        )
 
     def deviation(self, enclosure: Enclosure, slices: int) -> Floats:
-        return _joined([term.deviation(enclosure, slices) for term in self._terms], enclosure)
+        return _joined([term.deviation(enclosure, slices) for term in self._terms], (len(enclosure.box.lo),))
 
 
-def _joined(parts: list[Floats], enclosure: Enclosure) -> Floats:
-    return np.concatenate(parts, axis=-1) if parts else np.zeros((len(enclosure.box.lo), 0))
+def own_slices(slices: int) -> int:
+    return min(slices, int(2 * slices ** (1 / 3)) * 2, MOST_SLICES)
 
 
-def _sliced(whole: Interval, count: int) -> Interval:
-    """Overlapping slices that cover an interval, along a new first axis."""
-    share = np.linspace(0.0, 1.0, count + 1)[:, None, None, None]
-    width = whole.hi - whole.lo
-    edges = np.where(np.isfinite(width), whole.lo + share * width, np.sinh(8 * share - 4))
+def _average(parts: Interval) -> Interval:
+    count = parts.lo.shape[1]
+    return parts[:, 0] if count == 1 else parts.sum(lambda end: end.mean(axis=1), count + 1)
+
+
+def _joined(parts: list[Floats], batch: tuple[int, ...]) -> Floats:
+    spread = [np.broadcast_to(part, (*batch, part.shape[-1])) for part in parts]
+    return np.concatenate([np.zeros((*batch, 0)), *spread], axis=-1)
+
+
+def _sliced(whole: Interval, count: int, axes: int) -> Interval:
+    """Overlapping slices that cover an interval, along the first of this many axes."""
+    share = np.linspace(0.0, 1.0, count + 1).reshape(-1, *[1] * (axes - 1))
+    # Even in asinh: evenly near the origin and geometrically far from it, as scales usually are.
+    lo, hi = (
+        np.arcsinh(np.where(np.isfinite(end), end, far)) for end, far in ((whole.lo, -30), (whole.hi, 30))
+    )
+    edges = np.maximum.accumulate(np.clip(np.sinh(lo + share * (hi - lo)), whole.lo, whole.hi))
+    overlap = 1e-9 * (edges[-1] - edges[0]) + TINY
     edges[0], edges[-1] = whole.lo, whole.hi
-    edges = np.clip(edges, whole.lo, whole.hi)
-    overlap = 1e-9 * np.where(np.isfinite(width), width, 1.0)
     return Interval(np.maximum(edges[:-1] - overlap, whole.lo), np.minimum(edges[1:] + overlap, whole.hi))
