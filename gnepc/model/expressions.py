@@ -202,10 +202,13 @@ def _product(node: tree.Product, scope: Scope) -> Expr:
     factors: list[Expr] = []
     if done:
         end = node.span.end if done == len(node.factors) else node.factors[done - 1].span.end
-        span = replace(node.span, end=end)
+        start = node.span.start if done == len(node.factors) else node.factors[0].span.start
+        span = replace(node.span, start=start, end=end)
         head = tree.Product(span, node.factors[:done], node.operators[:done])
         values = elements.numbers(head, elements.needed_for(scope, "a remainder (%)"))
-        factors.append(table(f"({sets.clause(head)})", scope.space, values))
+        text = sets.clause(head)
+        text = f"({text})" if span.start == node.factors[0].span.start else text
+        factors.append(table(text, scope.space, values))
     parts = each(lambda factor: expression(factor, scope), node.factors[done:])
     coefficient: Any = np.float64(1)
     for symbol, factor, part in zip(node.operators[done:], node.factors[done:], parts, strict=True):

@@ -81,10 +81,14 @@ def bind(over: tree.IndexList | None, outer: Scope) -> Bound:
 def _condition_text(condition: tree.Expr) -> str:
     """Built from the parts, since several `if` clauses arrive as one `and`."""
     parts = conjuncts(condition)
-    loose = (isinstance(part, tree.Logic) and len(parts) > 1 for part in parts)
-    return " and ".join(
-        f"({text})" if wrap else text for text, wrap in zip(map(sets.clause, parts), loose, strict=True)
+    texts = (
+        f"({sets.clause(part)})" if len(parts) > 1 and _bare_or(part) else sets.clause(part) for part in parts
     )
+    return " and ".join(texts)
+
+
+def _bare_or(node: tree.Expr) -> bool:
+    return isinstance(node, tree.Logic) and node.span.start == node.operands[0].span.start
 
 
 def _bind_item(

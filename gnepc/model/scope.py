@@ -82,7 +82,7 @@ class Scope:
 
     def unknown(self, name: tree.Name, what: str = "name") -> GnepError:
         known = [*self.space.columns, *self._locals(), *self.context.symbols]
-        hint = did_you_mean(name.id, [*BUILT_IN_FUNCTIONS, *CONSTANTS, *known])
+        hint = did_you_mean(name.id, BUILT_IN_FUNCTIONS if what == "function" else [*CONSTANTS, *known])
         for agent, lets in self.context.locals.items():
             if name.id in lets:
                 hint = f"{name.id} is local to agent {agent.name.id}; declare it outside to share it"

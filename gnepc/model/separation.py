@@ -13,7 +13,7 @@ from sympy import Expr
 from gnepc.algebra.build import gather, total
 from gnepc.algebra.index import Index
 from gnepc.diagnostics import GnepError
-from gnepc.model import elements, expressions, indexing, limits
+from gnepc.model import elements, expressions, indexing, limits, sets
 from gnepc.model.relations import Relation
 from gnepc.model.scope import Scope
 from gnepc.syntax import tree
@@ -37,26 +37,60 @@ def separated(node: tree.Reduction, scope: Scope) -> Expr | None:
     """The sum on the rows of the scope, or None where it is small or does not split."""
     if scope.size < GAIN:
         return None
+    try:
+        split = _split(node, scope)
+        return _split_innermost(node, scope) if split is None else split
+    except GnepError:
+        # The fault may lie in a term that the sum leaves out. If not, the plain sum meets it again.
+        return None
+
+
+def _split_innermost(node: tree.Reduction, scope: Scope) -> Expr | None:
+    """With several items, run over the largest set innermost, and split that sum alone."""
+    items, new = node.over.items, indexing.new_names(node.over.items, scope)
+    sizes = {
+        item: int(sets.members(item.domain, scope).counts(scope.size).sum())
+        for item in items
+        if len(items) > 1 and isinstance(item.pattern, tree.Name) and new.isdisjoint(scope.used(item.domain))
+    }
+    if not sizes or sizes[largest := max(sizes, key=sizes.__getitem__)] < limits.SEPARATE_FROM:
+        return None
+    own, others = indexing.new_names([largest], scope), tuple(item for item in items if item is not largest)
+    if any(own & scope.used(item) for item in others):
+        return None
+    conditions = indexing.conjuncts(node.over.condition)
+    inside = [condition for condition in conditions if own & scope.used(condition)]
+    outside = [condition for condition in conditions if condition not in inside]
+    middle = indexing.bind(_index_list(node.over, others, outside), scope)
+    split = _split(replace(node, over=_index_list(node.over, (largest,), inside)), middle.scope)
+    return None if split is None else total(split, middle.scope.space, middle.parent, scope.space)
+
+
+def _index_list(
+    like: tree.IndexList, items: tuple[tree.Item, ...], conditions: list[tree.Expr]
+) -> tree.IndexList:
+    return tree.IndexList(
+        like.span, items, tree.Logic(like.span, "and", tuple(conditions)) if conditions else None
+    )
+
+
+def _split(node: tree.Reduction, scope: Scope) -> Expr | None:
     new = indexing.new_names(node.over.items, scope)
     over, excluded = _without_exclusion(node.over, new, scope)
     listed = scope.used(replace(node, body=tree.Number(node.span, 1), over=over))
     terms = _terms(node.body, new, scope)
     parts = [scope.narrowed(listed.union(*(scope.used(f) for _, f in term.inside))) for term in terms]
-    if any(outer.size * GAIN > scope.size for outer, _ in parts):
+    if not scope.size or any(outer.size * GAIN > scope.size for outer, _ in parts):
         return None
-    try:
-        inners = [indexing.bind(over, outer) for outer, _ in parts]
-        if inners[0].parent.counts[parts[0][1].rows].sum() < max(limits.SEPARATE_FROM, GAIN * scope.size):
-            return None
-        sums = []
-        for term, (outer, rows), inner in zip(terms, parts, inners, strict=True):
-            body = _product(term.inside, node, inner.scope)
-            whole = gather(total(body, inner.scope.space, inner.parent, outer.space), rows)
-            own = _excluded_terms(body, inner, rows, excluded, scope) if excluded else 0
-            sums.append(term.sign * _product(term.outside, node, scope) * (whole - own))
-    except GnepError:
-        # The fault may lie in a term that the sum leaves out. If not, the plain sum meets it again.
+    inners = [indexing.bind(over, outer) for outer, _ in parts]
+    if inners[0].parent.counts[parts[0][1].rows].sum() < max(limits.SEPARATE_FROM, GAIN * scope.size):
         return None
+    sums = []
+    for term, (outer, rows), inner in zip(terms, parts, inners, strict=True):
+        body = _product(term.inside, node, inner.scope)
+        whole = gather(total(body, inner.scope.space, inner.parent, outer.space), rows)
+        own = _excluded_terms(body, inner, rows, excluded, scope) if excluded else 0
+        sums.append(term.sign * _product(term.outside, node, scope) * (whole - own))
     return sympy.Add(*sums)
 
 
@@ -74,9 +108,8 @@ def _without_exclusion(
         if isinstance(condition, tree.Compare) and condition.operators == ("!=",):
             for index, other in (condition.operands, condition.operands[::-1]):
                 if isinstance(index, tree.Name) and index.id in new and new.isdisjoint(scope.used(other)):
-                    rest = tuple(part for part in conditions if part is not condition)
-                    kept = tree.Logic(over.span, "and", rest) if rest else None
-                    return replace(over, condition=kept), (index.id, other)
+                    rest = [part for part in conditions if part is not condition]
+                    return _index_list(over, over.items, rest), (index.id, other)
     return over, None
 
 
