@@ -20,12 +20,15 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from types import ModuleType
 
+from gnepc import extras
 from gnepc.algebra.arrays import forget
 from gnepc.algebra.index import TooLarge, digest
 from gnepc.analysis import Analysis, analyse
+from gnepc.backends import BACKENDS
 from gnepc.codegen.equations import EquationsSource, equations_source
 from gnepc.codegen.instance import instantiate
 from gnepc.codegen.module import Backend, module_source
+from gnepc.codegen.native import native_backend
 from gnepc.derivatives import System, derive
 from gnepc.diagnostics import Diagnostic, error
 from gnepc.model import build_model
@@ -59,6 +62,8 @@ class Compiled:
 
     def load(self, backend: str = "numpy") -> ModuleType:
         """The module, without a file. Its source is registered, so tracebacks and `inspect` show it."""
+        if backend == "numba":
+            extras.require("numba")
         source = self.source(backend)
         module = ModuleType(f"{self.model.name}_solver")
         filename = module.__file__ = f"<gnepc {digest(source)}>"
@@ -67,9 +72,9 @@ class Compiled:
         return module
 
     def _backend(self, name: str) -> Backend:
-        if name != "numpy":
+        if name not in BACKENDS:
             raise ValueError(f'backend must be "numpy" or "numba", not {name!r}')
-        return Backend()
+        return native_backend(self.system, self.equations) if name == "numba" else Backend()
 
 
 def compile_tree(

@@ -41,6 +41,11 @@ class Attributes:
             self.constants[array] = None
         return f"self.{name}"
 
+    def name(self, array: Array) -> str:
+        """The attribute that holds a constant which some method reads."""
+        assert array in self.names, f"no method reads {array.name}"
+        return self.names.of(array, array.name)
+
     def map(self, index: Index, target: Space) -> str:
         name = self.names.of(index, "by_all" if index.extent == 1 else f"by_{target.name or 'row'}")
         if name not in self.tables:
@@ -68,7 +73,7 @@ class Body(ExpressionPrinter):
         self._arrays: dict[Array, Code] = {}
         self._shared: dict[Expr, Code] = {}
         below = [array for array in walk(blocks) if array.leaves]
-        self._uses = _count_uses(a.body for a in below if isinstance(a, Formula))
+        self._uses = count_uses(a.body for a in below if isinstance(a, Formula))
         self._reads = Counter(part.array for part in self._uses if isinstance(part, Atom))
         results = Counter(blocks)
         self._reads.update(results)
@@ -158,7 +163,7 @@ def is_fresh(array: Formula) -> bool:
     return computed or not is_slice(body.index.rows)
 
 
-def _count_uses(bodies: Iterable[Expr]) -> Counter[Expr]:
+def count_uses(bodies: Iterable[Expr]) -> Counter[Expr]:
     uses: Counter[Expr] = Counter()
     stack = list(bodies)
     while stack:

@@ -1,0 +1,236 @@
+"""Draws the samples and calls a game's kernel, for several runs. It is the same for every game.
+
+Sample n of a stream is a function of the stream's key and n alone (SplitMix64, by Steele, Lea and Flood), so
+there is no state to save, and neither the chunks nor the threads can change a result.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+native = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+
+SOURCES = (
+    "given",
+    "observed",
+    "uniform",
+    "normal",
+    "lognormal",
+    "exponential",
+    "gamma",
+    "beta",
+    "bernoulli",
+    "poisson",
+)
+GIVEN, OBSERVED, UNIFORM, NORMAL, LOGNORMAL, EXPONENTIAL, GAMMA, BETA, BERNOULLI, POISSON = range(
+    len(SOURCES)
+)
+
+
+@native
+def nth(key: np.uint64, n: int) -> np.uint64:
+    """64 random bits. A method that needs more than those takes them for the key of a stream of its own."""
+    z = key + np.uint64(n) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@native
+def unit(bits: np.uint64) -> float:
+    """Uniform on [0, 1), from the upper 53 bits."""
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@native
+def exponential(bits: np.uint64) -> float:
+    return -math.log(1.0 - unit(bits))
+
+
+def ziggurat(layers: int = 256, tail: float = 3.6541528853610088) -> Floats:
+    """The widths of equal areas under exp(−x²/2), from the base up (Marsaglia and Tsang)."""
+    height = math.exp(-(tail**2) / 2)
+    area = tail * height + math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
+    widths = [area / height, tail]
+    while len(widths) < layers:
+        height += area / widths[-1]
+        widths.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*widths, 0.0])
+
+
+WIDTHS = ziggurat()
+HEIGHTS = np.exp(-(WIDTHS**2) / 2)
+
+
+@native
+def point_in_layer(bits: np.uint64) -> tuple[float, np.int64]:
+    layer = np.int64(bits & np.uint64(255))
+    return (2.0 * unit(bits) - 1.0) * WIDTHS[layer], layer
+
+
+@native
+def normal_by_rejection(key: np.uint64) -> float:
+    z, layer = point_in_layer(key)
+    n = 0
+    while abs(z) >= WIDTHS[layer + 1]:
+        n += 2
+        if layer == 0:
+            beyond = exponential(nth(key, n - 1)) / WIDTHS[1]
+            if 2.0 * exponential(nth(key, n)) > beyond * beyond:
+                return math.copysign(WIDTHS[1] + beyond, z)
+        elif HEIGHTS[layer] + unit(nth(key, n - 1)) * (HEIGHTS[layer + 1] - HEIGHTS[layer]) < math.exp(
+            -z * z / 2
+        ):
+            break
+        else:
+            z, layer = point_in_layer(nth(key, n))
+    return z
+
+
+@native
+def normal(bits: np.uint64) -> float:
+    z, layer = point_in_layer(bits)
+    return z if abs(z) < WIDTHS[layer + 1] else normal_by_rejection(bits)
+
+
+@native
+def log_of_gamma(key: np.uint64, shape: float) -> float:
+    """Marsaglia and Tsang's method. The logarithm survives where a small shape would underflow."""
+    boost = -exponential(key) / shape if shape < 1.0 else 0.0
+    d = shape + (2.0 / 3.0 if shape < 1.0 else -1.0 / 3.0)
+    n = 0
+    while True:
+        n += 2
+        z = normal(nth(key, n - 1))
+        step = z / math.sqrt(9.0 * d)
+        if step > -1.0:
+            log_v = 3.0 * math.log1p(step)
+            if -exponential(nth(key, n)) <= z * z / 2 + d * (log_v - math.expm1(log_v)):
+                return math.log(d) + log_v + boost
+
+
+@native
+def poisson(key: np.uint64, mean: float) -> float:
+    """By counting arrivals for a small mean, otherwise by Hörmann's transformed rejection (PTRS)."""
+    n = 0
+    if mean < 10.0:
+        product, limit = unit(key), math.exp(-mean)
+        while product > limit:
+            n += 1
+            product *= unit(nth(key, n))
+        return float(n)
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    while True:
+        n += 2
+        u, v = unit(nth(key, n - 1)) - 0.5, unit(nth(key, n))
+        margin = 0.5 - abs(u)
+        k = np.floor((2.0 * a / margin + b) * u + mean + 0.43)
+        if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2.0):
+            return k
+        if k >= 0.0 and (margin >= 0.013 or v <= margin):
+            hat = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
+            if math.log(hat) <= k * math.log(mean) - mean - math.lgamma(k + 1.0):
+                return k
+
+
+@native
+def variate(law: int, bits: np.uint64, a: float, b: float) -> float:
+    if law == LOGNORMAL:
+        return math.exp(a + b * normal(bits))
+    if law == EXPONENTIAL:
+        return a * exponential(bits)
+    if law == GAMMA:
+        return b * math.exp(log_of_gamma(bits, a))
+    if law == BETA:
+        return 1.0 / (1.0 + math.exp(log_of_gamma(nth(bits, 1), b) - log_of_gamma(nth(bits, 2), a)))
+    if law == BERNOULLI:
+        return 1.0 if unit(bits) < a else 0.0
+    return poisson(bits, a)
+
+
+@native
+def draw(out: Floats, law: int, key: np.uint64, first: int, size: int, arguments: Floats) -> None:
+    """Samples from `first` on. `arguments` holds the law's two, or the first and then the second for each element."""
+    if law == UNIFORM and len(arguments) == 2:
+        low, width = arguments[0], arguments[1] - arguments[0]
+        for i in range(len(out)):
+            out[i] = low + width * unit(nth(key, first + i))
+        return
+    if len(arguments) == 2:
+        size, each = len(out), 0
+    else:
+        each = 1
+    a, b = arguments[: len(arguments) // 2], arguments[len(arguments) // 2 :]
+    for start in range(0, len(out), size):
+        part, n = out[start:], first + start
+        if law == UNIFORM:
+            for i in range(size):
+                part[i] = a[i] + (b[i] - a[i]) * unit(nth(key, n + i))
+        elif law == NORMAL:
+            for i in range(size):
+                part[i] = a[i * each] + b[i * each] * normal(nth(key, n + i))
+        else:
+            for i in range(size):
+                part[i] = variate(law, nth(key, n + i), a[i * each], b[i * each])
+
+
+@native
+def copy(target: Floats, source: Floats, size: int) -> None:
+    for i in range(size):
+        target[i] = source[i]
+
+
+def advance(
+    iterate: Callable[..., None],
+    state: tuple[Floats, Floats, Floats],
+    span: tuple[int, int, int, int],
+    scales: Floats,
+    symbols: NDArray[np.int64],
+    keys: NDArray[np.uint64],
+    sources: tuple[Floats, Floats, Floats],
+    memory: tuple[Floats, Floats, NDArray[Any]],
+    places: tuple[int, int, int, int],
+) -> None:
+    """Take each run through `count` iterations, a block of them at a time.
+
+    A row of `symbols` holds the source of a symbol's samples, their size, their place in `work`, and where
+    their part of the source starts and stops. `places` says where λ, the total and the scales lie in `work`.
+    """
+    w, lam, total = state
+    first_run, last_run, iteration, count = span
+    given, observed, arguments = sources
+    work, fixed, rows = memory
+    lam_at, total_at, scales_at, block = places
+    for run in range(first_run, last_run):
+        copy(work, w[run], w.shape[1])
+        copy(work[lam_at:], lam[run], lam.shape[1])
+        copy(work[total_at:], total[run], total.shape[1])
+        for done in range(0, count, block):
+            steps = min(block, count - done)
+            for t in range(steps):
+                work[scales_at + t] = scales[done + t] if len(scales) else 1.0
+            for s in range(len(symbols)):
+                source, size, place = symbols[s, 0], symbols[s, 1], symbols[s, 2]
+                start, stop, out = symbols[s, 3], symbols[s, 4], work[place : place + steps * size]
+                if source == GIVEN:
+                    runs = (stop - start) // (count * size)
+                    for t in range(steps):
+                        copy(out[t * size :], given[start + ((done + t) * runs + run % runs) * size :], size)
+                elif source == OBSERVED:
+                    for t in range(steps):
+                        row = int(unit(nth(keys[s, run], iteration + done + t)) * ((stop - start) // size))
+                        copy(out[t * size :], observed[start + row * size :], size)
+                else:
+                    draw(out, source, keys[s, run], (iteration + done) * size, size, arguments[start:stop])
+            iterate(steps, work, fixed, rows)
+        copy(w[run], work, w.shape[1])
+        copy(lam[run], work[lam_at:], lam.shape[1])
+        copy(total[run], work[total_at:], total.shape[1])

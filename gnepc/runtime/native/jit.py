@@ -1,0 +1,95 @@
+"""Source text to machine code, by way of Numba and a cache on disk."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+
+def require_numba() -> Any:
+    try:
+        import numba
+    except ImportError as problem:
+        raise ImportError(
+            f"this solver learns with Numba, which did not load ({problem}); run pip install numba, "
+            "or compile the game again with --backend numpy"
+        ) from None
+    return numba
+
+
+def native_cache_folder() -> str:
+    usual = {"darwin": "~/Library/Caches", "win32": os.environ.get("LOCALAPPDATA")}.get(sys.platform)
+    return os.path.join(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or usual or "~/.cache"), "gnepc")
+
+
+def _stored_source(name: str, source: str) -> str | None:
+    """The path of a file with this text, or None where there can be none. Numba caches only what has a file."""
+    path, content = os.path.join(native_cache_folder(), f"{name}.py"), source.encode()
+    if not os.path.isabs(path):
+        return None
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        if file.read() == content:
+            return path
+    draft = f"{path}.{os.urandom(4).hex()}.part"
+    try:
+        os.makedirs(os.path.dirname(path), 0o700, exist_ok=True)
+        with open(draft, "xb") as file:
+            file.write(content)
+        os.replace(draft, path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            os.remove(draft)
+        return None
+    return path
+
+
+def native_module(source: str) -> ModuleType:
+    """Named after its text alone, so games that differ only in their numbers share the machine code."""
+    name = f"gnepc_native_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    if name not in sys.modules:
+        require_numba()
+        module = ModuleType(name)
+        module.__file__ = _stored_source(name, source)
+        exec(compile(source, module.__file__ or f"<{name}>", "exec", dont_inherit=True), vars(module))
+        sys.modules[name] = module  # Numba imports it by name when it reads its cache
+    return sys.modules[name]
+
+
+def _machine_code(module: ModuleType, name: str, signature: Any) -> Callable[..., None]:
+    """Without Numba's runtime (`_nrt`), code that would allocate does not compile, and no references are counted."""
+    compiled = f"compiled_{name}"
+    if not hasattr(module, compiled):
+        njit, options = require_numba().njit, {"nogil": True, "error_model": "numpy", "_nrt": False}
+        try:
+            code = njit(signature, cache=module.__file__ is not None, **options)(getattr(module, name))
+        except Exception:  # a damaged cache or a full disk; any other fault comes up again
+            code = njit(signature, **options)(getattr(module, name))
+        setattr(module, compiled, code)
+    return getattr(module, compiled)
+
+
+@cache
+def _signatures() -> tuple[Any, Any]:
+    types = require_numba().types
+    floats, matrix, four = types.float64[::1], types.float64[:, ::1], types.UniTuple(types.int64, 4)
+    memory = (floats, floats, types.uint32[::1])
+    kernel = types.void(types.int64, *memory)
+    state, sources = types.UniTuple(matrix, 3), types.UniTuple(floats, 3)
+    tables = (types.int64[:, ::1], types.uint64[:, ::1])
+    return kernel, types.void(
+        types.FunctionType(kernel), state, four, floats, *tables, sources, types.Tuple(memory), four
+    )
+
+
+def native_kernel(module: ModuleType) -> Callable[..., None]:
+    return _machine_code(module, "iterate", _signatures()[0])
+
+
+def native_driver(module: ModuleType) -> Callable[..., None]:
+    return _machine_code(module, "advance", _signatures()[1])

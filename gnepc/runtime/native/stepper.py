@@ -1,0 +1,146 @@
+"""The learning iteration in native code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.game import Game
+from gnepc.runtime.learning.stepper import DUAL_METHODS, Chunk, Recursion, RunState, Stepper
+from gnepc.runtime.native.jit import native_driver, native_kernel, native_module, require_numba
+from gnepc.runtime.types import Floats, Ints
+
+OPERATIONS_IN_CHUNK = 400_000_000
+OPERATIONS_FOR_THREAD = 2_000_000
+"""Less work than this does not repay starting a thread."""
+
+
+@dataclass(frozen=True, eq=False)
+class NativeLayout:
+    """Where the kernels expect their data. A run's `work` starts with w; `fixed` and `rows` are only read."""
+
+    work: int
+    lam: int
+    total: int
+    scales: int
+    samples: tuple[int, ...]
+    """The length of `work`, and places in it."""
+    block: int
+    """The iterations whose samples it holds."""
+    settings: tuple[tuple[str, int], ...]
+    constants: tuple[tuple[str, int], ...]
+    """The names and sizes of what makes up `fixed`: the run's settings, then attributes of the equations."""
+    rows: tuple[Ints, ...]
+    operations: tuple[int, int]
+    """About how many an iteration takes, without noise and with it."""
+
+
+@dataclass(frozen=True, eq=False)
+class NativeProgram:
+    """The stepper factory. Nothing is compiled until a method is first used."""
+
+    kernels: Mapping[tuple[str, bool], str]
+    """By method and by whether there is noise; one kernel serves both dual methods."""
+    scalars: str
+    driver: str
+    layout: NativeLayout
+
+    def __call__(self, game: Game, recursion: Recursion, runs: int) -> Stepper:
+        return NativeStepper(self, game, recursion, runs)
+
+
+def _end_to_end(parts: Iterable[Any], dtype: Any = np.float64) -> Any:
+    return np.concatenate([np.zeros(0), *map(np.ravel, parts)], dtype=dtype, casting="unsafe")
+
+
+class NativeStepper(Stepper):
+    sampler = "numba"
+
+    def __init__(self, program: NativeProgram, game: Game, recursion: Recursion, runs: int) -> None:
+        self.game, self.recursion, self.runs, self.layout = game, recursion, runs, program.layout
+        self.symbols = game.randoms if recursion.noise else ()
+        method = "dual" if recursion.method in DUAL_METHODS else recursion.method
+        kernel = program.kernels[method, bool(self.symbols)]
+        unequal = int((recursion.mu != recursion.mu[0]).any())
+        self.iterate = native_kernel(native_module(f"{program.scalars}\n\nUNEQUAL = {unequal}\n\n{kernel}"))
+        driver = native_module(program.driver)
+        self.drive, self.source_names = native_driver(driver), driver.SOURCES
+
+        self.operations = runs * self.layout.operations[bool(self.symbols)]
+        self.chunk = min(1 << 18, max(1, OPERATIONS_IN_CHUNK // self.operations))
+        self.threads = min(runs, require_numba().config.NUMBA_NUM_THREADS)
+        self.workspaces = [np.empty(self.layout.work) for _ in range(self.threads)]
+        self.rows = _end_to_end(self.layout.rows, np.uint32)
+        self.observed = _end_to_end(s.observations for s in self.symbols if s.observations is not None)
+        files = [symbol.file for symbol in self.symbols]
+        streams = [files.index(file) if file else number for number, file in enumerate(files)]
+        seeds = (np.random.SeedSequence(recursion.seed, spawn_key=[stream]) for stream in streams)
+        self.keys = np.array([seed.generate_state(runs, np.uint64) for seed in seeds], np.uint64)
+        self.keys = self.keys.reshape(len(streams), runs)
+        self.loaded: tuple[Equations, bool] | None = None
+
+    def advance(self, state: RunState, chunk: Chunk) -> None:
+        if self.loaded != (chunk.equations, state.total is not None):
+            self._load(chunk.equations, state.total is not None)
+        layout = self.layout
+        vectors = (state.w, state.lam, np.empty((self.runs, 0)) if state.total is None else state.total)
+        scales = np.zeros(0) if chunk.scales is None else np.array(chunk.scales, np.float64)
+        table, given = self._with_given(chunk.samples)
+        sources = (given, self.observed, self.arguments)
+        places = (layout.lam, layout.total, layout.scales, layout.block)
+        threads = max(1, min(self.threads, chunk.count * self.operations // OPERATIONS_FOR_THREAD))
+
+        def take_share(thread: int) -> None:
+            runs = (self.runs * thread // threads, self.runs * (thread + 1) // threads)
+            span = (*runs, state.iteration, chunk.count)
+            memory = (self.workspaces[thread], self.fixed, self.rows)
+            self.drive(self.iterate, vectors, span, scales, table, self.keys, sources, memory, places)
+
+        if threads == 1:
+            take_share(0)
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(take_share, range(threads)))
+
+    def _load(self, equations: Equations, averaging: bool) -> None:
+        recursion, layout = self.recursion, self.layout
+        settings = {
+            **vars(recursion),
+            "averaging": float(averaging),
+            "floor": np.where(self.game.equality, -np.inf, 0.0),
+            "lower": equations.lower,
+            "upper": equations.upper,
+        }
+        values = [(settings[name], size) for name, size in layout.settings]
+        values += [(getattr(equations, name), size) for name, size in layout.constants]
+        self.fixed = _end_to_end(np.broadcast_to(value, size) for value, size in values)
+
+        table, arguments = [], []
+        ends = {"observed": 0, "drawn": 0}
+        for symbol, place, pair in zip(self.symbols, layout.samples, equations.arguments, strict=False):
+            if symbol.observations is not None:
+                source, kind, length = "observed", "observed", symbol.observations.size
+            else:
+                both = np.reshape(np.broadcast_arrays(*(*pair, 0.0, 0.0)[:2]), (2, -1))
+                arguments.append(both[:, :1] if (both == both[:, :1]).all() else both)
+                source, kind, length = symbol.law or "given", "drawn", arguments[-1].size
+            code, start = self.source_names.index(source), ends[kind]
+            table.append((code, symbol.block.size, place, start, start + length))
+            ends[kind] += length
+        self.table, self.arguments = np.array(table, np.int64).reshape(-1, 5), _end_to_end(arguments)
+        self.loaded = (equations, averaging)
+
+    def _with_given(self, samples: Sequence[Floats | None]) -> tuple[Ints, Floats]:
+        """The table of symbols with the given ones pointed at their samples, and those samples."""
+        table, blocks, start = self.table.copy(), [], 0
+        for row, block in zip(table, samples, strict=False):
+            if block is not None:
+                row[[0, 3, 4]] = self.source_names.index("given"), start, start + block.size
+                blocks.append(block)
+                start += block.size
+        return table, _end_to_end(blocks)
