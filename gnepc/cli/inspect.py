@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from gnepc.cli.options import Commands, add_game, command, load, print_json
+from gnepc.cli.options import Commands, add_game, command, load, merged, print_json
 
 
 def add(commands: Commands) -> None:
@@ -13,12 +13,33 @@ def add(commands: Commands) -> None:
         "inspect",
         "show a game's derived formulas, assumptions and bounds",
         "gnepc inspect cournot.gnep",
-        "gnepc inspect cournot.gnep --rho 200 --json",
+        "gnepc inspect cournot.gnep --rho 50 --json",
+        "gnepc inspect cournot.gnep --latex > cournot.tex",
     )
     add_game(parser)
-    parser.add_argument("--json", action="store_true", help="print the bounds as JSON")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print the assumptions and bounds as JSON")
+    form.add_argument(
+        "--latex", action="store_true", help="print the game, F, grad p and the bounds as LaTeX"
+    )
+    parser.add_argument("--all", action="store_true", help="list every agent, formula and table entry")
 
 
 def run(args: argparse.Namespace) -> int:
-    print_json(load(args).analysis.full_report())
+    compiled = load(args)
+    if args.json:
+        print_json(compiled.analysis.full_report())
+        return 0
+    from gnepc.present import sections
+    from gnepc.present.bounds import bound_sections
+    from gnepc.present.pages import latex_page
+    from gnepc.present.terminal import print_document
+
+    subject = sections.Subject(compiled, merged(args.set), args.all)
+    opening = sections.statement(subject) if args.latex else sections.agents(subject)
+    document = subject.document([opening, sections.derived(subject), *bound_sections(subject.report)])
+    if args.latex:
+        print(latex_page(document), end="")
+    else:
+        print_document(document)
     return 0

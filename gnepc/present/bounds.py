@@ -1,0 +1,152 @@
+"""The sections on assumptions, constants, step sizes and predicted error, from the analysis's report."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
+from typing import Any, TypeAlias
+
+from gnepc.present.document import Block, Paragraph, Section, Table, figure, grouped, sentence, some
+
+Entry: TypeAlias = Mapping[str, Any]
+
+CONSTANTS = {
+    "nu": ("ν", "strong monotonicity of F"),
+    "delta": ("δ", "Lipschitz constant of F"),
+    "alpha": ("α", "growth of the noise"),
+    "beta": ("β", "floor of the noise"),
+    "ell": ("ℓ", "inverse cocoercivity"),
+    "gamma": ("γ_k", "slope of one agent's ∇p"),
+    "delta_p": ("δ_p", "norm of the γ_k"),
+    "L_p": ("L_p", "Lipschitz constant of ∇p"),
+}
+GROUNDS = {"exact": "exact", "bound": "proven", "estimate": "estimate", "none": "none"}
+
+
+def bound_sections(report: Entry) -> list[Section]:
+    return [
+        Section("Assumptions", [_assumptions(report["assumptions"].values())]),
+        Section("Constants", _constants(report["constants"])),
+        Section("Step sizes", _step_sizes(report)),
+        Section("Predicted error", _predictions(report)),
+    ]
+
+
+def _assumptions(assumptions: Iterable[Entry]) -> Table:
+    rows = []
+    for entry in assumptions:
+        parts = [sentence(entry["reason"])]
+        if entry["status"] != "holds":
+            if witness := entry["witness"]:
+                shown = [f"{name} = {figure(x, 4)}" for name, x in itertools.islice(witness.items(), 6)]
+                parts.append(f"Witness: {some(shown, len(witness))}.")
+            if entry["advice"]:
+                parts.append(f"Advice: {sentence(entry['advice'])}")
+        rows.append((entry["title"], entry["status"], " ".join(parts)))
+    return Table(("assumption", "status", "why"), "wsp", rows)
+
+
+def _constants(constants: Entry) -> list[Block]:
+    rows, regions = [], defaultdict(list)
+    for key, entry in constants.items():
+        symbol, meaning = CONSTANTS[key]
+        value, basis = entry["value"], GROUNDS[entry["basis"]]
+        rounding = ROUND_HALF_EVEN if basis != "proven" else ROUND_FLOOR if key == "nu" else ROUND_CEILING
+        ends = (min(value), max(value)) if isinstance(value, list) else (value,)
+        shown = " to ".join(dict.fromkeys(figure(end, 5, rounding) for end in ends))
+        if entry["region"] and value is not None:
+            regions[_region(entry["region"])].append(symbol)
+            basis += "*"
+        rows.append((symbol, meaning, shown, basis, entry["reason"]))
+    notes = [f"* {', '.join(symbols)}: only on the region where {box}." for box, symbols in regions.items()]
+    return [Table(("", "meaning", "value", "basis", "from"), "wwnsp", rows), *map(Paragraph, notes)]
+
+
+def _region(region: Entry) -> str:
+    lower, upper = region["lower"], region["upper"]
+    ends = [
+        ", ".join(_end(x, sign) for x in side[:8]).join("()" if len(side) <= 8 else ("(", ", …)"))
+        if isinstance(side, list)
+        else _end(side, sign)
+        for side, sign in ((lower, "-"), (upper, ""))
+    ]
+    return f"{ends[0]} ≤ w ≤ {ends[1]}"
+
+
+def _end(value: float | None, sign: str) -> str:
+    return f"{sign}∞" if value is None else figure(value, 4, ROUND_CEILING if sign else ROUND_FLOOR)
+
+
+def _step_sizes(report: Entry) -> list[Block]:
+    methods = report["step_size"]
+    rows = []
+    for method, entry in methods.items():
+        cells = [method.upper()]
+        for kind, basis in (("sharp", entry["basis"]), ("classical", entry["classical_basis"])):
+            regional = "*" * bool(entry["region"] and entry[kind])
+            cells += [figure(entry[kind], 4, ROUND_FLOOR), GROUNDS[basis] + regional]
+        factor = entry["contraction"]
+        rows.append((*cells, "–" if factor is None else f"1 − {figure(1 - factor, 3, ROUND_FLOOR)}"))
+    header = ("method", "sharp", "basis", "classical", "basis", "contraction")
+    lead = f"At ρ = {figure(report['rho'])}, a method is stable in mean square for steps below either bound."
+    notes = grouped(
+        (f"{kind} {method.upper()}", [entry[f"{kind}_reason"]])
+        for kind in ("sharp", "classical")
+        for method, entry in methods.items()
+    )
+    if not any(entry["sharp"] or entry["classical"] for entry in methods.values()):
+        return [
+            Paragraph(sentence(reason), True)
+            for reason in dict.fromkeys(e["sharp_reason"] for e in methods.values())
+        ]
+    if any(entry["region"] for entry in methods.values()):
+        notes.append(Paragraph("* Only while the iterates stay in the region of the constants."))
+    if any(entry["contraction"] for entry in methods.values()):
+        meaning = (
+            "The contraction bounds the factor on the mean-square distance between two runs in an iteration"
+        )
+        notes.append(Paragraph(f"{meaning}, at {steps_of(report)}."))
+    limits = report["classical"]
+    if limits["t_limit"] is not None and any(entry["classical"] for entry in methods.values()):
+        need = f"t = 1 − μ_min/μ_max below {figure(limits['t_limit'], 3, ROUND_FLOOR)} (here {figure(report['steps']['t'], 3)})"
+        if limits["rho_limit"] is not None:
+            need += f", and for ATP and PTA ρ above {figure(limits['rho_limit'], 3, ROUND_CEILING)}"
+        notes.append(Paragraph(f"The classical bounds need {need}."))
+    own = methods.get(report["method"])
+    if own and own["sharp"] and report["steps"]["max"] >= own["sharp"]:
+        step = figure(report["steps"]["max"])
+        notes.append(
+            Paragraph(f"The step {step} is not below the sharp bound of {report['method'].upper()}.", True)
+        )
+    return [Paragraph(lead), Table(header, "wnsnsn", rows), *notes]
+
+
+def steps_of(report: Entry) -> str:
+    least, most = (figure(report["steps"][end], 4) for end in ("min", "max"))
+    return f"μ = {most}" if least == most else f"steps from {least} to {most}"
+
+
+def _predictions(report: Entry) -> list[Block]:
+    methods = report["prediction"]
+    notes = grouped((method.upper(), [entry["reason"]]) for method, entry in methods.items())
+    keys = ("msd", "bias", "penalty_gap", "error", "violation")
+    if all(entry[key] is None for entry in methods.values() for key in keys):
+        return [Paragraph("Nothing is predicted."), *notes]
+    rows = [
+        (method.upper(), *(figure(entry[key], 3) for key in keys), _trust(entry))
+        for method, entry in methods.items()
+    ]
+    lead = f"The steady state at ρ = {figure(report['rho'])} and {steps_of(report)}, from one linearised iteration."
+    legend = (
+        "MSD is the mean-square distance from the method's fixed point; bias, the distance from there to the "
+        "penalised equilibrium; penalty gap, from that to the exact one. Error is the root-mean-square distance "
+        "from the exact equilibrium, and violation the most by which the fixed point breaks a constraint."
+    )
+    header = ("method", "MSD", "bias", "penalty gap", "error", "violation", "basis")
+    return [Paragraph(lead), Table(header, "wnnnnns", rows), *notes, Paragraph(legend)]
+
+
+def _trust(entry: Entry) -> str:
+    return "unstable" if entry["stable"] is False else "estimate" if entry["trusted"] else "doubtful"

@@ -1,0 +1,104 @@
+"""Syntax trees as .gnep text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+from gnepc.syntax import tree
+
+Level = IntEnum("Level", "CHOICE OR AND NOT COMPARE RANGE SUM PRODUCT SIGN POWER ATOM")
+"""How tightly a node binds, from the loosest."""
+
+_LEVELS = {
+    tree.Conditional: Level.CHOICE,
+    tree.Not: Level.NOT,
+    tree.Compare: Level.COMPARE,
+    tree.Range: Level.RANGE,
+    tree.Sum: Level.SUM,
+    tree.Product: Level.PRODUCT,
+    tree.Negate: Level.SIGN,
+    tree.Power: Level.POWER,
+}
+
+
+def level(node: tree.Node) -> int:
+    if isinstance(node, tree.Logic):
+        return Level.OR if node.operator == "or" else Level.AND
+    if isinstance(node, tree.Negate) and _is_plain_product(node.operand):
+        return Level.PRODUCT
+    return _LEVELS.get(type(node), Level.ATOM)
+
+
+def _is_plain_product(node: tree.Node) -> bool:
+    """-a * b is -(a * b), but -a % b is not -(a % b)."""
+    return isinstance(node, tree.Product) and "%" not in node.operators
+
+
+def negated_level(node: tree.Negate) -> int:
+    """The loosest operand that needs no brackets after the minus sign."""
+    return Level.PRODUCT if _is_plain_product(node.operand) else Level.POWER
+
+
+def text(node: tree.Node, least: int = Level.CHOICE) -> str:
+    """In brackets if the node binds more loosely than `least`."""
+    return f"({_bare(node)})" if level(node) < least else _bare(node)
+
+
+def _listed(nodes: Iterable[tree.Node]) -> str:
+    return ", ".join(map(text, nodes))
+
+
+def _bare(node: tree.Node) -> str:
+    match node:
+        case tree.Number():
+            return repr(node.value)
+        case tree.Label():
+            return '"' + node.value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+        case tree.Name():
+            return node.id
+        case tree.Subscript():
+            return f"{node.name.id}[{_listed(node.indices)}]"
+        case tree.Call():
+            return f"{node.name.id}({_listed(node.arguments)})"
+        case tree.Reduction():
+            return f"{node.name.id}({text(node.body, Level.OR)} for {text(node.over)})"
+        case tree.Sum():
+            pairs = zip(node.signs[1:], node.terms[1:], strict=True)
+            rest = (f" {'+' if sign > 0 else '-'} {text(term, Level.PRODUCT)}" for sign, term in pairs)
+            return text(node.terms[0], Level.SUM) + "".join(rest)
+        case tree.Product():
+            factors = zip(node.operators[1:], node.factors[1:], strict=True)
+            rest = (f" {operator} {text(factor, Level.SIGN)}" for operator, factor in factors)
+            return text(node.factors[0], Level.PRODUCT) + "".join(rest)
+        case tree.Negate():
+            return f"-{text(node.operand, negated_level(node))}"
+        case tree.Power():
+            return f"{text(node.base, Level.ATOM)}^{text(node.exponent, Level.ATOM)}"
+        case tree.Conditional():
+            then, condition = text(node.then, Level.RANGE), text(node.condition, Level.OR)
+            return f"{then} if {condition} else {text(node.otherwise)}"
+        case tree.Compare():
+            sides = zip(node.operators, node.operands[1:], strict=True)
+            rest = (f" {operator} {text(side, Level.RANGE)}" for operator, side in sides)
+            return text(node.operands[0], Level.RANGE) + "".join(rest)
+        case tree.Logic():
+            return f" {node.operator} ".join(text(part, level(node)) for part in node.operands)
+        case tree.Not():
+            return f"not {text(node.operand, Level.ATOM)}"
+        case tree.Tuple():
+            return f"({_listed(node.elements)})"
+        case tree.Range():
+            return f"{text(node.first, Level.SIGN)}..{text(node.last, Level.SIGN)}"
+        case tree.SetLiteral():
+            return f"{{{_listed(node.elements)}}}"
+        case tree.SetComprehension():
+            return f"{{{text(node.element)} for {text(node.over)}}}"
+        case tree.MappingLiteral():
+            entries = zip(node.keys, node.values, strict=True)
+            return "{" + ", ".join(f"{text(key)}: {text(value)}" for key, value in entries) + "}"
+        case tree.Item():
+            return (f"{text(node.pattern)} in " if node.pattern else "") + text(node.domain, Level.RANGE)
+        case tree.IndexList():
+            return _listed(node.items) + (f" if {text(node.condition, Level.OR)}" if node.condition else "")
+    raise TypeError(node)
