@@ -22,7 +22,7 @@ def add(commands: Commands) -> None:
         "gnepc reproduce -o findings",
     )
     parser.add_argument("--finding", type=int, choices=(1, 2, 3, 4), help="only this one")
-    parser.add_argument("--runs", metavar="N", type=whole(1), help="runs for each case (default 100)")
+    parser.add_argument("--runs", metavar="N", type=whole(1), help="runs for each case (default 50)")
     parser.add_argument("--seed", metavar="N", type=whole(0), default=0, help="the random seed (default 0)")
     add_outputs(parser, "findings")
 

@@ -90,7 +90,7 @@ def study_of(compiled: Compiled, design: Design, backend: str) -> Study:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gnepc.studies.design import Design
+    from gnepc.studies.design import Design, default_runs, fitted
     from gnepc.studies.files import check_folder, write_study
 
     if args.format != "none":
@@ -104,11 +104,11 @@ def run(args: argparse.Namespace) -> int:
         rhos=tuple(args.rho or ()),
         decays=tuple(args.decay or (0.0,)),
         iterations=args.iterations,
-        runs=args.runs or (Design.runs if compiled.game.randoms else 1),
+        runs=args.runs or default_runs(compiled.game),
         seed=args.seed or 0,
         jumps={when: merged([change for at, change in args.jump if at == when]) for when, _ in args.jump},
     )
-    study = study_of(compiled, design, args.backend)
+    study = study_of(compiled, fitted(compiled.game, design), args.backend)
     if study.outcomes:
         paths = write_study(study, folder, args.format)
         _print_summary(study)
@@ -133,7 +133,7 @@ def _print_summary(study: Study) -> None:
         (
             each.case.method,
             *(number(value, "g") for value in (each.mu, each.case.rho, each.case.decay or None)),
-            *map(number, (each.msd, each.prediction and each.prediction.msd, each.bias, each.steady_error)),
+            *map(number, (each.msd, each.predicted("msd"), each.bias, each.steady_error)),
             f"{each.failed}/{study.design.runs}" if each.failed else "",
             ",".join(str(notes.index(note) + 1) for note in each.notes),
         )

@@ -17,8 +17,8 @@ from gnepc.runtime.types import Params
 if TYPE_CHECKING:
     from gnepc.compiler import Compiled
 
-REPORT_WORK = 2e8
-"""Updates of one action that the study of a report may take: a few seconds on NumPy."""
+STUDY_WORK = 2e9
+"""Updates of one action that a study may take by default: about half a minute on NumPy."""
 CALL_OVERHEAD = 1000
 """What an iteration costs apart from its arithmetic, in the same unit."""
 
@@ -82,15 +82,26 @@ def list_cases(game: Game, design: Design) -> list[Case]:
     return list(dict.fromkeys(cases))
 
 
+def default_runs(game: Game) -> int:
+    """The error of a large game is a sum over many actions, so it varies less from run to run."""
+    return min(Design.runs, max(2, 4000 // len(game.owner))) if game.randoms else 1
+
+
+def fitted(game: Game, design: Design, work: float = STUDY_WORK) -> Design:
+    """Where both steps and length are left open, as much of the default study as this work allows."""
+    if design.mus or design.iterations or design.jumps:
+        return design
+    affordable = work / (2 * CALL_OVERHEAD + len(game.owner) * (design.runs + 1))
+    cases = list_cases(game, design)
+    while sum(case.iterations for case in cases) > affordable:
+        mus = tuple(dict.fromkeys(case.mu for case in cases if case.mu))
+        if len(mus) < 3:
+            return replace(design, iterations=max(100, int(two_digits(affordable / len(cases)))))
+        design = replace(design, mus=mus[1:])
+        cases = list_cases(game, design)
+    return design
+
+
 def quick_design(compiled: Compiled) -> Design:
     """As much of the default study as fits in a few seconds."""
-    game = compiled.game
-    size = len(game.owner)
-    mus = tuple(mu for mu in _default_mus(game, game.bounds["rho"]) if mu)
-    design = Design(mus=mus, runs=min(16, max(2, 1000 // size)) if game.randoms else 1)
-    affordable = REPORT_WORK / (2 * CALL_OVERHEAD + size * (design.runs + 1))
-    while sum(case.iterations for case in list_cases(game, design)) > affordable:
-        if len(design.mus) < 2:
-            return replace(design, iterations=max(100, int(two_digits(affordable / len(PENALTY_METHODS)))))
-        design = replace(design, mus=design.mus[1:])
-    return design
+    return fitted(compiled.game, Design(runs=default_runs(compiled.game)), STUDY_WORK / 8)

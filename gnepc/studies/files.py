@@ -33,8 +33,8 @@ def _write_tables(study: Study, folder: Path, prefix: str) -> list[Path]:
         (
             *_case(each),
             *(each.case.iterations, study.design.runs, each.failed, each.status),
-            *(each.msd, each.msd_standard_error, each.prediction and each.prediction.msd),
-            *(each.bias, each.prediction and each.prediction.bias),
+            *(each.msd, each.msd_standard_error, each.predicted("msd")),
+            *(each.bias, each.predicted("bias")),
             *(each.steady_error, each.violation, "; ".join(each.notes)),
         )
         for each in study.outcomes

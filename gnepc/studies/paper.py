@@ -45,7 +45,7 @@ def _rises(values: Sequence[float]) -> bool:
 
 
 def _listed(values: Sequence[float], form: str) -> str:
-    return ", ".join(format(value, form) for value in values)
+    return ", ".join("never" if value == math.inf else format(value, form) for value in values)
 
 
 def _decibels(value: float) -> float:
@@ -63,7 +63,9 @@ def _slope_one(study: Study, quantity: str, name: str, methods: Sequence[str]) -
     for method in methods:
         series = _series(study, method)
         points = np.log([(each.mu, getattr(each, quantity)) for each in series])
-        slopes[method] = np.polyfit(*points.T, 1)[0] if np.isfinite(points).all() else math.nan
+        slopes[method] = (
+            np.polyfit(points[:, 0], points[:, 1], 1)[0] if np.isfinite(points).all() else math.nan
+        )
     return Claim(
         f"The {name} is linear in μ",
         all(abs(slope - 1) <= SLOPE_TOLERANCE for slope in slopes.values()),
@@ -126,15 +128,15 @@ def _judge_baselines(study: Study) -> list[Claim]:
     levels = {method: _decibels(each.steady_error) for method, each in outcomes.items()}
     claims = []
     for verb, scores, measure, form in (
-        ("converge faster", times, "iterations to fall by 10 dB", ".0f"),
-        ("end lower", levels, "dB", ".1f"),
+        ("converge faster", times, "10 dB below the start by iteration", ".0f"),
+        ("end lower", levels, "steady error in dB", ".1f"),
     ):
         ours = [scores[method] for method in PENALTY_METHODS]
         claims += [
             Claim(
                 f"SG, ATP and PTA {verb} than {baseline.title()}",
                 all(score < scores[baseline] for score in ours),
-                f"{_listed(ours, form)} against {scores[baseline]:{form}} {measure}",
+                f"{measure} {_listed(ours, form)} against {_listed([scores[baseline]], form)}",
             )
             for baseline in DUAL_METHODS
         ]
@@ -144,13 +146,13 @@ def _judge_baselines(study: Study) -> list[Claim]:
 FINDINGS = (
     Finding(
         "Learning curves",
-        Design(PENALTY_METHODS, (0.0005, 0.001, 0.003, TOO_LARGE), (RHO,), iterations=3000, runs=100),
+        Design(PENALTY_METHODS, (0.0005, 0.001, 0.003, TOO_LARGE), (RHO,), iterations=2000, runs=50),
         "curves",
         _judge_curves,
     ),
     Finding(
         "Steady mean-square deviation",
-        Design(PENALTY_METHODS, (0.0001, 0.0002, 0.0005, 0.001), (RHO,), runs=100),
+        Design(PENALTY_METHODS, (0.0001, 0.0002, 0.0005, 0.001), (RHO,), runs=50),
         "msd",
         _judge_msd,
     ),
@@ -162,7 +164,7 @@ FINDINGS = (
     ),
     Finding(
         "Against Arrow-Hurwicz and Tikhonov",
-        Design(PENALTY_METHODS + DUAL_METHODS, (0.003,), (RHO,), iterations=12000, runs=100),
+        Design(PENALTY_METHODS + DUAL_METHODS, (0.003,), (RHO,), iterations=14000, runs=50),
         "methods",
         _judge_baselines,
     ),

@@ -12,10 +12,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from gnepc.runtime.types import Floats
-from gnepc.studies.study import Outcome, Study
+from gnepc.studies.study import ROUNDING, Outcome, Study
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 METHODS = {
@@ -27,8 +27,6 @@ METHODS = {
 }
 DASHES = ("-", "--", "-.", ":")
 GREY = "#555555"
-ROUNDING = 1e-9
-"""A bias below this share of the distance from the start is rounding error."""
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -83,8 +81,9 @@ def _panels(count: int, caption: str, xlabel: str, ylabel: str) -> tuple[Figure,
 
 def _legend(figure: Figure, handles: Iterable[Any]) -> None:
     distinct = {handle.get_label(): handle for handle in handles}
-    widest = max(map(len, distinct), default=1)
-    columns = max(1, int(figure.get_figwidth() * 12 / (widest + 7)))
+    # A key takes its text and about seven characters more, and an inch holds about thirteen.
+    room, widths = 13 * figure.get_figwidth(), [len(label) + 7 for label in distinct]
+    columns = len(widths) if sum(widths) < room else max(1, int(room / max(widths)))
     figure.legend(
         handles=list(distinct.values()), loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )
@@ -116,7 +115,7 @@ def _draw_curves(
                 last = min([len(values) - 1, *np.flatnonzero(~(heights < top))[:1]])
                 heights[last], heights[last + 1 :] = top, np.nan
                 axes.plot(outcome.iterations[last], top, "X", color=style["color"], ms=9, clip_on=False)
-            handles += axes.plot(outcome.iterations, heights, linewidth=1.3, **style)
+            handles += axes.plot(outcome.iterations, heights, **style)
     if any(outcome.failed for outcome, _, _ in curves):
         handles.append(Line2D([], [], marker="X", ms=9, ls="", color=GREY, label="some runs failed"))
     return handles
@@ -138,7 +137,7 @@ def learning_curves(outcomes: list[Outcome]) -> Figure:
         panels,
         [
             [
-                (each, each.deviation, {"color": colours[each.mu], "label": f"μ = {each.mu:g}"})
+                (each, each.deviation, {"color": colours[each.mu], "lw": 1.3, "label": f"μ = {each.mu:g}"})
                 for each in group
             ]
             for group in groups
@@ -172,9 +171,9 @@ def _against_mu(outcomes: list[Outcome], quantity: str, caption: str, ylabel: st
         bars = [2 * outcome.msd_standard_error for outcome in group] if quantity == "msd" else None
         points: dict[str, Any] = {"color": colour, "marker": marker, "ms": 5 + 2.5 * order, "mfc": "none"}
         axes.errorbar(mus, values, bars, ls="", elinewidth=1, **points)
-        predicted = np.array([getattr(outcome.prediction, quantity, None) for outcome in group], np.float64)
-        if (predicted > 0).any():
-            axes.plot(mus, np.where(predicted > 0, predicted, np.nan), color=colour, ls=dashes, lw=1.2)
+        predicted = np.array([outcome.predicted(quantity) or math.nan for outcome in group])
+        if known := np.isfinite(predicted).sum():
+            axes.plot(mus, predicted, color=colour, ls=dashes, lw=1.2, marker="_" * int(known == 1), ms=16)
             keys.append(Line2D([], [], color=GREY, lw=1.2, label="predicted"))
         label = name if rho is None or len(rhos) == 1 else f"{name}, ρ = {rho:g}"
         handles.append(Line2D([], [], ls=dashes, lw=1.2, label=label, **points))
@@ -186,6 +185,10 @@ def _against_mu(outcomes: list[Outcome], quantity: str, caption: str, ylabel: st
                 )
                 keys.append(Line2D([], [], marker="X", ms=9, ls="", color=GREY, label="some runs failed"))
     axes.set(xscale="log", yscale="log")
+    if (span := np.divide(*axes.get_ylim()[::-1])) < 1e3:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span > 5 else range(1, 10)))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
     ticks = sorted({outcome.mu for outcome in outcomes})
     axes.set_xlim(ticks[0] / 1.2, ticks[-1] * 1.2)
     if len(ticks) < 8:
@@ -221,11 +224,13 @@ def _styled_errors(group: list[Outcome]) -> list[tuple[Outcome, Floats, dict[str
     """A colour for each method and dashes for its variants; with one method, a colour for each variant."""
     methods = _grouped(group, lambda outcome: outcome.case.method)
     shades, curves = _shades(range(len(group))), []
-    for method, variants in methods.items():
+    for place, (method, variants) in enumerate(methods.items()):
         for number, outcome in enumerate(variants):
             style = {
                 "color": METHODS[method][1] if len(methods) > 1 else shades[number],
                 "ls": DASHES[number % len(DASHES)] if len(methods) > 1 else "-",
+                # Curves often coincide, so those underneath are wider.
+                "linewidth": 1.1 + 1.2 * (len(methods) - 1 - place) / len(methods),
                 "label": _label(outcome, group, always="method"),
             }
             curves.append((outcome, outcome.error, style))
@@ -257,7 +262,7 @@ def figures(study: Study) -> dict[str, Figure]:
     if study.noisy and _varies(centred, "msd"):
         found["msd"] = msd_against_mu(centred)
     split = [outcome for outcome in centred if outcome.case.method in ("atp", "pta")]
-    biased = [outcome for outcome in split if not outcome.bias <= ROUNDING * (1 + outcome.error[0] ** 0.5)]
+    biased = [outcome for outcome in split if not outcome.bias**2 <= ROUNDING * outcome.error[0]]
     if _varies(biased, "bias"):
         found["bias"] = bias_against_mu(biased)
     if len({outcome.case.mu for outcome in outcomes}) < len(outcomes) or len(centred) < len(outcomes):

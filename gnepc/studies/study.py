@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 Spread: TypeAlias = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 """Like `map`. Across processes, each must get all the results, in order."""
 CURVE_POINTS = 500
+ROUNDING = 1e-12
+"""A squared distance below this share of the first one counts as none."""
 BATCH_SIZE = 1 << 16
 """The most actions in one array of runs. Larger arrays leave the cache and get slower."""
 
@@ -53,9 +55,14 @@ class Outcome:
     steady_error: float
     """The mean of `error` over the second half of the run after the last jump."""
     bias: float
-    """The distance from w*(ρ) to where a noiseless run that starts there settles."""
+    """The distance from w*(ρ) to where a noiseless run that starts there settles. ATP and PTA only."""
     violation: float
     prediction: Prediction | None
+
+    def predicted(self, quantity: str) -> float:
+        """The prediction of "msd" or "bias". There is none about an unstable fixed point."""
+        value = getattr(self.prediction, quantity) if self.prediction and self.prediction.stable else None
+        return math.nan if value is None else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +148,7 @@ class _Laboratory:
 
     def run(self, task: tuple[int, tuple[Case, int, int]]) -> _Batch:
         done, (case, number, runs) = task
-        every = max(1, case.iterations // CURVE_POINTS)
+        every = case.iterations // CURVE_POINTS | 1  # odd, to see both phases of a cycle of period 2
         iterations = np.arange(0, case.iterations + 1, every)
         deviation, distance = np.full((2, len(iterations), runs), np.nan)
 
@@ -170,6 +177,8 @@ class _Laboratory:
             )
         with warnings.catch_warnings(action="ignore"):
             predictable = number == 0 and centre is not None and case.rho is not None
+            prediction = self.predictor.predict(case.method, result.mu, result.rho) if predictable else None
+            biased = predictable and case.method != "sg" and result.ok and not note
             return _Batch(
                 result.status,
                 int(result.failed.sum()),
@@ -179,8 +188,8 @@ class _Laboratory:
                 deviation,
                 distance,
                 result.violation,
-                self._bias(case) if predictable and result.ok else math.nan,
-                self.predictor.predict(case.method, result.mu, result.rho) if predictable else None,
+                self._bias(case) if biased else math.nan,
+                prediction,
             )
 
 
@@ -188,10 +197,10 @@ def _still_falling(tail: Floats) -> bool:
     """Whether the first half of these points lies clearly above the second."""
     early, late = (half.mean(0) for half in np.array_split(tail, 2))
     scatter = np.std(early - late) / math.sqrt(len(early))
-    return bool(early.mean() - late.mean() > 0.25 * late.mean() + 3 * scatter + 1e-20)
+    return bool(early.mean() - late.mean() > 0.25 * late.mean() + 3 * scatter)
 
 
-def _outcome(case: Case, batches: list[_Batch], design: Design, noisy: bool) -> Outcome:
+def _outcome(case: Case, batches: list[_Batch], design: Design) -> Outcome:
     first, failed = batches[0], sum(batch.failed for batch in batches)
     deviation = np.hstack([batch.deviation for batch in batches])
     distance = np.hstack([batch.error for batch in batches])
@@ -200,9 +209,9 @@ def _outcome(case: Case, batches: list[_Batch], design: Design, noisy: bool) -> 
     void = math.nan if failed else 0.0
     each = deviation[steady].mean(0) + void
     notes = list(next((batch for batch in batches if batch.failed), first).notes)
-    if noisy and not failed and steady.sum() > 1 and _still_falling(deviation[steady]):
+    if not failed and steady.sum() > 1 and _still_falling(deviation[steady] + ROUNDING * distance[0]):
         notes.append("the error is still falling, so this is not yet the steady state")
-    if first.prediction and not first.prediction.trusted and first.prediction.reason and not failed:
+    if first.prediction and first.prediction.msd and not first.prediction.trusted and not failed:
         notes.append(f"the prediction is not to be trusted: {first.prediction.reason}")
     return Outcome(
         case=case,
@@ -251,9 +260,8 @@ def run_study(
         for batch in spread(laboratory.run, list(zip(starts, tasks, strict=True))):
             batches.append(batch)
     bar.clear()
-    noisy = bool(game.randoms)
     outcomes = [
-        _outcome(case, batches[number * count : (number + 1) * count], design, noisy)
+        _outcome(case, batches[number * count : (number + 1) * count], design)
         for number, case in enumerate(cases[: len(batches) // count])
     ]
-    return Study(game.name, design, noisy, outcomes, len(outcomes) == len(cases))
+    return Study(game.name, design, bool(game.randoms), outcomes, len(outcomes) == len(cases))

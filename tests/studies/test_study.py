@@ -1,0 +1,104 @@
+import math
+
+import numpy as np
+import pytest
+
+from gnepc.diagnostics import GnepError
+from gnepc.studies.design import Design, fitted, list_cases
+from gnepc.studies.plots import figure_bytes, figures
+from gnepc.studies.samples import read_samples
+from gnepc.studies.study import run_study
+from support import compiled_of, example
+
+# Each x[k] is an autoregression: e ← (1 − μ)e + μv, with the steady variance μ / (2 − μ).
+FILTER = """
+set K = 1..8
+param m = 3
+random v[K] ~ normal(m, 1)
+agent p[k in K] { action x[k]  minimize (x[k] - v[k])^2 / 2 }
+"""
+
+
+@pytest.fixture(scope="module")
+def compiled():
+    return compiled_of(FILTER)
+
+
+@pytest.fixture(scope="module")
+def study(compiled):
+    return run_study(compiled, Design(("sg", "atp"), (0.1, 0.5, 2.5), iterations=400, runs=30))
+
+
+def test_the_msd_is_that_of_the_closed_form(study):
+    for outcome in study.outcomes[:4]:
+        expected = 8 * outcome.mu / (2 - outcome.mu)
+        assert outcome.msd == pytest.approx(expected, abs=4 * outcome.msd_standard_error)
+        assert outcome.msd_standard_error < 0.03 * expected
+        assert outcome.error[0] == pytest.approx(8 * 3**2)
+
+
+def test_a_diverged_case_is_marked_and_has_no_averages(study):
+    outcome = study.outcomes[-1]
+    assert (outcome.status, outcome.failed) == ("diverged", 30)
+    assert math.isnan(outcome.msd) and math.isnan(outcome.steady_error)
+    drawn = figures(study)
+    assert list(drawn) == ["curves", "msd", "methods"]
+    for figure in drawn.values():
+        assert "some runs failed" in [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_a_figure_is_the_same_bytes_each_time(study):
+    assert figure_bytes(figures(study)["msd"], "svg") == figure_bytes(figures(study)["msd"], "svg")
+
+
+def test_a_short_run_is_not_called_steady(compiled):
+    (outcome,) = run_study(compiled, Design(("atp",), (0.01,), iterations=100, runs=4)).outcomes
+    assert any("still falling" in note for note in outcome.notes)
+
+
+def test_tracking_measures_against_the_moved_equilibrium(compiled):
+    design = Design(mus=(0.2,), decays=(0.0, 2.0), iterations=450, jumps={400: {"m": 13}})
+    study = run_study(compiled, design)
+    constant, decaying = (outcome.error for outcome in study.outcomes)
+    assert constant[401] == pytest.approx(8 * (0.8 * 10) ** 2, rel=0.03)
+    assert constant[-1] < 2 < 200 < decaying[-1]
+    assert list(figures(study)) == ["tracking"]
+
+
+def test_batches_have_their_own_samples_and_ctrl_c_keeps_finished_cases(compiled):
+    batches = []
+
+    def spread(function, tasks):
+        for task in tasks[:3]:
+            batches.append(function(task))
+            yield batches[-1]
+        raise KeyboardInterrupt
+
+    study = run_study(compiled, Design(("sg",), (0.1, 0.2), iterations=20, runs=2), spread=spread, parts=2)
+    assert (study.complete, len(study.outcomes)) == (False, 1)
+    assert batches[0].error[-1] != batches[1].error[-1]
+
+
+def test_the_default_study_keeps_to_its_work():
+    game = example("cournot").game
+    full, cut = (list_cases(game, fitted(game, Design(), work)) for work in (1e12, 1e7))
+    assert len(full) == 9 and max(case.mu for case in full) < game.bounds["step_size"]["sg"]["sharp"]
+    assert sum(case.iterations for case in cut) < 1e7 / (40 * 20)
+
+
+def test_samples_are_matched_by_heading(compiled, tmp_path):
+    path = tmp_path / "samples.csv"
+    header = ",".join(["day", *(f"v[{k}]" for k in range(8, 0, -1))])
+    path.write_text(f"{header}\nmon,8,7,6,5,4,3,2,1\ntue,0,0,0,0,0,0,0,9\n")
+    samples = read_samples(path, compiled.game)
+    assert len(samples) == 2
+    np.testing.assert_array_equal([sample["v"] for sample in samples], [range(1, 9), [9] + [0] * 7])
+    for text, message in [
+        (header.replace("v[3]", "x") + "\n0,0,0,0,0,0,0,0,0\n", r"no column v\[3\]"),
+        (f"{header}\nmon,8,7,6,nan,4,3,2,1\n", r"(?s)samples.csv:2.*v\[5\]"),
+        (f"{header}\nmon,8,7,6,inf,4,3,2,1\n", r"(?s)samples.csv:2.*v\[5\]"),
+        (f"{header}\n", "no samples|no rows"),
+    ]:
+        path.write_text(text)
+        with pytest.raises(GnepError, match=message):
+            read_samples(path, compiled.game)
