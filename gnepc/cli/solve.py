@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from gnepc.cli.options import Commands, add_game, add_run, command, load, positive, print_json
@@ -15,6 +16,7 @@ from gnepc.output import check_writable, write_csv
 
 if TYPE_CHECKING:
     from gnepc.compiler import Compiled
+    from gnepc.mpi.team import Team
 
 METHODS = ("sg", "atp", "pta", "arrow-hurwicz", "tikhonov")
 FAILURES = ("diverged:", "undefined:", "infeasible:", "interrupted:", "out of samples:")
@@ -29,6 +31,7 @@ def add(commands: Commands) -> None:
         "learn the equilibrium, or compute it exactly",
         "gnepc solve cournot.gnep --method pta --iterations 20000",
         "gnepc solve cournot.gnep --exact --csv actions.csv",
+        "mpiexec -n 4 gnepc solve cournot.gnep --mpi",
     )
     add_game(parser)
     parser.add_argument(
@@ -42,24 +45,35 @@ def add(commands: Commands) -> None:
     parser.add_argument("--save", metavar="RUN", help="save the run, every minute and at its end")
     parser.add_argument("--resume", metavar="RUN", help="go on from a saved run, to --iterations in all")
     parser.add_argument("--backend", choices=("auto", "numpy", "numba"), default="auto", help="default: auto")
+    parser.add_argument("--mpi", action="store_true", default=None, help="divide the agents among MPI ranks")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--csv", metavar="OUT", help="also write the actions to this file")
     parser.set_defaults(refuse=parser.error)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.mpi:
+        from gnepc.mpi.team import lead
+
+        return lead(partial(_solve, args))
+    return _solve(args, None)
+
+
+def _solve(args: argparse.Namespace, team: Team | None) -> int:
     from gnepc.cli.solution import exact_solution
     from gnepc.cli.solution_tables import print_solution
 
     if args.exact and (
-        flag := next((f for f in (*LEARNING, "mu", "samples") if vars(args)[f] is not None), None)
+        flag := next((f for f in (*LEARNING, "mu", "samples", "mpi") if vars(args)[f] is not None), None)
     ):
         args.refuse(f"--{flag} is for learning, and does not go with --exact")
+    if team and args.backend == "numba":
+        args.refuse("--mpi runs on NumPy, and does not go with --backend numba")
     if args.csv:
         check_writable(args.csv)
     compiled = load(args)
     with _as_diagnostics():
-        solution = exact_solution(compiled.game, args.rho) if args.exact else _learn(compiled, args)
+        solution = exact_solution(compiled.game, args.rho) if args.exact else _learn(compiled, args, team)
     if args.csv and (solution["ok"] or solution["status"] == "interrupted"):
         columns = {"value": solution["actions"], "sd": solution.get("sd")}
         given = {name: values for name, values in columns.items() if values}
@@ -74,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
     return 0 if solution["ok"] else 1
 
 
-def _learn(compiled: Compiled, args: argparse.Namespace) -> dict[str, Any]:
+def _learn(compiled: Compiled, args: argparse.Namespace, team: Team | None) -> dict[str, Any]:
     from gnepc.backends import choose_backend
     from gnepc.cli.solution import learned_solution
     from gnepc.studies.samples import read_samples
@@ -86,10 +100,14 @@ def _learn(compiled: Compiled, args: argparse.Namespace) -> dict[str, Any]:
         )
         raise error(message, hint="learn from data with --samples FILE.csv")
     samples = read_samples(args.samples, game) if args.samples else None
+    settings = {flag: vars(args)[flag] for flag in LEARNING}
+    if team:
+        from gnepc.mpi.stepper import team_solve
+
+        return learned_solution(game, team_solve(team, compiled, samples=samples, **settings))
     iterations = args.iterations or (len(samples) if samples else game.bounds["iterations"])
     module = compiled.load(choose_backend(compiled, args.backend, iterations, args.runs or 1))
-    result = module.solve(samples=samples, **{flag: vars(args)[flag] for flag in LEARNING})
-    return learned_solution(game, result)
+    return learned_solution(game, module.solve(samples=samples, **settings))
 
 
 @contextmanager

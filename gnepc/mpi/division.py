@@ -1,0 +1,109 @@
+"""A game divided among the ranks for one method. It is worked out without MPI, for any number of them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gnepc.algebra.arrays import Array, Formula, atoms, walk
+from gnepc.algebra.evaluate import Evaluator
+from gnepc.codegen.optimise import optimise
+from gnepc.derivatives import System
+from gnepc.derivatives.penalties import multipliers
+from gnepc.mpi.partition import line_up, split
+from gnepc.mpi.placement import NOWHERE, Placement, Reaches, or_spread, seldom_read
+from gnepc.mpi.share import Share
+from gnepc.mpi.slicing import local_program, sampled_rows
+from gnepc.mpi.streams import source_of
+from gnepc.runtime.game import Game
+from gnepc.runtime.learning.stepper import DUAL_METHODS, Chunk, Recursion
+from gnepc.runtime.types import Ints
+
+
+class Division:
+    def __init__(self, system: System, ranks: int, method: str, noise: bool = True) -> None:
+        model = system.model
+        self.system, self.ranks = system, ranks
+        self.places = line_up(model.network)
+        self.agents = split(self.places, np.bincount(model.owner, minlength=model.agents), ranks)
+        """The rank of each agent."""
+        actions = [self.agents[action.owner] for action in model.actions]
+        owners: dict[Array, Ints] = {a.variable: r for a, r in zip(model.actions, actions, strict=True)}
+        wanted, rows = {"Q" if noise else "F": actions}, []
+        if method in DUAL_METHODS:
+            reaches = Reaches(system.constraints, owners)
+            lasts = (reaches.of[g].last if g.leaves else np.full(g.size, -1) for g in system.constraints)
+            rows = [or_spread(last, ranks) for last in lasts]
+            owners.update(zip(multipliers(model), rows, strict=True))
+            wanted |= {"force": actions, "constraints": rows}
+        elif any(block.body != 0 for block in system.penalty_gradient):
+            wanted["penalty_gradient"] = actions
+        self.placements = {
+            name: Placement(optimise(getattr(system, name)), readers, owners, ranks)
+            for name, readers in wanted.items()
+        }
+        """The functions that an iteration evaluates, once each."""
+        self.entries, self.rows = _by_rank(actions, ranks), _by_rank(rows, ranks)
+        """Each rank's entries of w, and of λ."""
+        self.randoms = model.randoms if noise else ()
+        self.elements = [
+            [sampled_rows(self.placements["Q"], symbol, rank) for symbol in self.randoms]
+            for rank in range(ranks)
+        ]
+        """For each rank, the elements that it reads of each random symbol."""
+
+    def bytes_sent(self) -> int:
+        """By all ranks together, in one iteration of one run."""
+        return 8 * sum(placement.numbers_sent() for placement in self.placements.values())
+
+    def shares(self, game: Game, recursion: Recursion, runs: int, chunk: Chunk) -> list[Share]:
+        """At the chunk's parameters."""
+        values, equations = chunk.values, chunk.equations
+        constants = Evaluator({p: values[p.name] for p in self.system.model.params if p.name in values})
+        files = [symbol.file for symbol in game.randoms]
+        keys = [files.index(file) if file else number for number, file in enumerate(files)]
+        symbols = list(zip(game.randoms, keys, equations.arguments, self._orders, strict=False))
+        return [
+            Share(
+                recursion=replace(recursion, mu=recursion.mu[entries]),
+                runs=runs,
+                programs={
+                    name: local_program(placement, rank, self.randoms if name == "Q" else (), constants)
+                    for name, placement in self.placements.items()
+                },
+                sources=[
+                    source_of(*symbol, rows)
+                    for symbol, rows in zip(symbols, self.elements[rank], strict=True)
+                ],
+                lower=equations.lower[entries],
+                upper=equations.upper[entries],
+                equality=game.equality[self.rows[rank]],
+                project=game.project,
+            )
+            for rank, entries in enumerate(self.entries)
+        ]
+
+    @cached_property
+    def _orders(self) -> list[Ints]:
+        """Each random symbol's elements, by the place of the first agent that reads them."""
+        system = self.system
+        first = {
+            array: np.full(array.size, NOWHERE) for array in [*walk(system.Q), *self.randoms] if array.leaves
+        }
+        for block, action in zip(system.Q, system.model.actions, strict=True):
+            first[block] = self.places[action.owner]
+        for array in reversed(walk(system.Q)):
+            if isinstance(array, Formula):
+                for atom in (atom for atom in atoms(array.body) if atom.array.leaves):
+                    near = seldom_read(atom)
+                    np.minimum.at(
+                        first[atom.array], atom.index.rows[near], first[array][array.into.rows[near]]
+                    )
+        return [np.argsort(first[symbol], kind="stable") for symbol in self.randoms]
+
+
+def _by_rank(blocks: list[Ints], ranks: int) -> list[Ints]:
+    owners = np.concatenate([np.zeros(0, np.int64), *blocks])
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=ranks))[:-1])

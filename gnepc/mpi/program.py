@@ -1,0 +1,42 @@
+"""One rank's part of a function of the game."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from gnepc.mpi.exchange import Exchange
+from gnepc.runtime import equations, scalar
+from gnepc.runtime.types import Floats
+
+if TYPE_CHECKING:
+    from gnepc.mpi.team import Team
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    source: str
+    """Defines `stage_0`, `stage_1`, …, which read `tables` from their first argument."""
+    tables: Mapping[str, Any]
+    exchanges: tuple[Exchange, ...]
+    """One after each stage but the last."""
+
+    def load(self, team: Team) -> Callable[..., Floats]:
+        """The rank's rows of the result, from its own w, λ and samples. All ranks must call it together."""
+        namespace: dict[str, Any] = {**vars(equations), **vars(scalar)}
+        exec(compile(self.source, "<gnepc rank>", "exec"), namespace)
+        data = SimpleNamespace(smoothing=0.0, **self.tables)
+        *stages, last = (namespace[f"stage_{number}"] for number in range(len(self.exchanges) + 1))
+        rounds = list(zip(stages, self.exchanges, strict=True))
+
+        def evaluate(w: Floats, lam: Floats | None = None, sample: Sequence[Floats] = ()) -> Floats:
+            known = list(sample)
+            for stage, exchange in rounds:
+                values = stage(data, w, lam, known)
+                exchange.complete(team, values, w.shape[:-1])
+                known += values
+            return last(data, w, lam, known)
+
+        return evaluate

@@ -1,0 +1,55 @@
+"""The learning loop's stepper on rank 0, which has every rank take the iterations for its own agents."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+from gnepc.compiler import Compiled
+from gnepc.derivatives import System
+from gnepc.mpi.division import Division
+from gnepc.mpi.share import advance, install
+from gnepc.mpi.team import Team
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.game import Game
+from gnepc.runtime.learning.loop import LearningResult, learn
+from gnepc.runtime.learning.start import Request
+from gnepc.runtime.learning.stepper import Chunk, Recursion, RunState, Stepper
+
+
+def team_solve(team: Team, compiled: Compiled, **settings: Any) -> LearningResult:
+    """The module's `solve`, for rank 0."""
+    others = {field.name: settings.pop(field.name) for field in fields(Request) if field.name in settings}
+    return learn(compiled.game, Request(settings, **others), partial(TeamStepper, team, compiled.system))
+
+
+class TeamStepper(Stepper):
+    """With its first two arguments given, this is a `StepperFactory`."""
+
+    sampler = "mpi"
+
+    def __init__(self, team: Team, system: System, game: Game, recursion: Recursion, runs: int) -> None:
+        self.team, self.game, self.recursion, self.runs = team, game, recursion, runs
+        self.division = Division(system, team.size, recursion.method, recursion.noise)
+        # Around each chunk the others wait while rank 0 handles the whole of w, so chunks grow with the team.
+        self.chunk = min(4096, max(64 * team.size, (team.size << 25) // (runs * len(game.owner))))
+        self.equations: Equations | None = None
+
+    def advance(self, state: RunState, chunk: Chunk) -> None:
+        division = self.division
+        if self.equations is not chunk.equations:
+            shares = division.shares(self.game, self.recursion, self.runs, chunk)
+            self.team.run([partial(install, share) for share in shares])
+            self.equations = chunk.equations
+        jobs = []
+        for entries, rows, elements in zip(division.entries, division.rows, division.elements, strict=True):
+            total = None if state.total is None else state.total.take(entries, -1)
+            part = RunState(state.iteration, state.w.take(entries, -1), state.lam.take(rows, -1), total)
+            samples = zip(chunk.samples, elements, strict=False)  # without noise, no symbol is read
+            given = [None if block is None else block.take(read, -1) for block, read in samples]
+            jobs.append(partial(advance, part, chunk.count, chunk.scales, given))
+        for part, entries, rows in zip(self.team.run(jobs), division.entries, division.rows, strict=True):
+            state.w[:, entries], state.lam[:, rows] = part.w, part.lam
+            if state.total is not None:
+                state.total[:, entries] = part.total
