@@ -29,7 +29,7 @@ class Deviations:
         self.start = w[self.entries]
         self.lower = np.minimum(equations.lower[self.entries], self.start)
         self.upper = np.maximum(equations.upper[self.entries], self.start)
-        self.sizes = np.abs(self.start) + 0.1 * (largest_entry(self.start) or 1.0)
+        self.sizes = np.abs(self.start) + 0.1 * (largest if (largest := largest_entry(w)) > 1e-8 else 1.0)
         self._background = np.tile(w, self.depth)
 
         # NaN spreads to exactly the rows that read an action.

@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from gnepc.runtime.equations import Equations
-from gnepc.runtime.exact.conditions import Conditions, Effort, game_conditions, live_rows, spread_out
+from gnepc.runtime.exact.conditions import Conditions, Effort, game_conditions, live_rows
 from gnepc.runtime.exact.convexity import convex_constraints, convex_costs, uniqueness_shown
 from gnepc.runtime.exact.failures import explain_failure, find_conflict, undefined_start
 from gnepc.runtime.exact.gaps import best_response_gaps
 from gnepc.runtime.exact.linear import matrix_of
 from gnepc.runtime.exact.paths import Outcome, defined_start, smoothed, solve_conditions, solve_kinked
+from gnepc.runtime.exact.penalised import elastic_conditions, penalised_conditions, usual_penalties
 from gnepc.runtime.game import Game
 from gnepc.runtime.names import name_at
 from gnepc.runtime.types import Floats, Result
@@ -48,23 +49,6 @@ class Equilibrium(Result):
         return found
 
 
-def penalised_conditions(game: Game, equations: Equations, rho: float) -> Conditions:
-    """F + ρ∇p = 0, inside the action bounds where the game projects."""
-    eq, everywhere = equations, np.full(len(game.owner), np.inf)
-
-    def diagonal(w: Floats) -> Floats:
-        outside = (w < eq.lower) | (w > eq.upper)
-        return eq.F_diagonal(w) + rho * outside
-
-    return Conditions(
-        lambda w: eq.F(w) + rho * eq.penalty_gradient(w),
-        lambda w, v: eq.F_tangent(w, v) + rho * eq.penalty_tangent(w, v),
-        diagonal,
-        False,
-        *((eq.lower, eq.upper) if game.project else (-everywhere, everywhere)),
-    )
-
-
 def solve_game(
     game: Game,
     equations: Equations,
@@ -83,13 +67,27 @@ def solve_game(
 class _EquilibriumSearch:
     def __init__(self, game: Game, equations: Equations, rho: float | None, effort: Effort) -> None:
         self.game, self.equations, self.rho, self.effort = game, equations, rho, effort
-        self.live = live_rows(equations) if rho is None else np.zeros(0, np.int64)
+        self.live = live_rows(equations)
+        self.elastic = bool(rho) and usual_penalties(game, equations, self.live)
         self.problem = self.conditions(equations)
 
     def conditions(self, equations: Equations) -> Conditions:
         if self.rho is None:
             return game_conditions(self.game, equations, self.live)
+        if self.elastic:
+            return elastic_conditions(self.game, equations, self.live, self.rho)
         return penalised_conditions(self.game, equations, self.rho)
+
+    def _prices(self, equations: Equations, z: Floats) -> tuple[Floats, Floats]:
+        """The multipliers of the rows and of the bounds at a solution; under a penalty they are ρθ′."""
+        game, size = self.game, len(self.game.owner)
+        w, lam = z[:size], np.zeros(len(game.equality))
+        if self.rho is None or self.elastic:
+            lam[self.live] = z[size : size + len(self.live)]
+        else:
+            lam[self.live] = self.rho * equations.penalty_slopes(w)[self.live]
+        pressed = (w <= equations.lower) | (w >= equations.upper)
+        return lam, np.where(pressed, equations.F(w) + equations.force(w, lam), 0.0)
 
     def result(self, w: Floats, status: str, message: str, residual: float = np.inf) -> Equilibrium:
         return Equilibrium(
@@ -108,13 +106,18 @@ class _EquilibriumSearch:
 
     def stationary_point(self, w: Floats, lam: Floats | None = None) -> Equilibrium:
         game, eq, problem, size = self.game, self.equations, self.problem, len(w)
-        z = problem.point(w) if lam is None else problem.clip(np.concatenate([w, lam[self.live]]))
+        z = problem.point(w)
+        if lam is not None and len(z) > size:
+            z[size : size + len(self.live)] = lam[self.live]
         if (start := defined_start(problem, z)) is None:
             return self.result(z[:size], "undefined", undefined_start(game, eq, z[:size]))
         conflicts = []
 
         def hopeless() -> bool:
-            if conflict := find_conflict(game, problem, self.live, start[:size], self.effort.limit):
+            limit = self.effort.limit
+            if self.rho is None and (
+                conflict := find_conflict(game, problem, self.live, start[:size], limit)
+            ):
                 conflicts.append(conflict)
             return bool(conflicts)
 
@@ -128,16 +131,12 @@ class _EquilibriumSearch:
             )
         w, note = best.z[:size], ""
         if outcome.smoothing:
-            problem = self.conditions(smoothed(eq, outcome.smoothing))
+            eq = smoothed(eq, outcome.smoothing)
             note = f"it lies on a kink, which was rounded over ±{outcome.smoothing:.0e}"
         if game.estimated:
             note = "the expected costs rest on a quadrature rule, so it is good to about 1e-3"
-        H = problem.H(best.z)[:size]
-        return replace(
-            self.result(w, "converged", note, best.residual),
-            _lam=spread_out(best.z[size:], self.live, len(game.equality)),
-            _pressure=np.where((w <= problem.lower) | (w >= problem.upper), H, 0.0),
-        )
+        lam, pressure = self._prices(eq, best.z)
+        return replace(self.result(w, "converged", note, best.residual), _lam=lam, _pressure=pressure)
 
     def refuted(self, found: Equilibrium, agent: int, status: str, claim: str) -> Equilibrium:
         message = f"this point is stationary but no equilibrium: {name_at(self.game.agents, agent)} {claim}"
@@ -167,10 +166,10 @@ class _EquilibriumSearch:
         claim = f"gains {responses.gaps[agent]:.3g} by deviating, and starting from there found none either"
         return self.refuted(found, agent, "stalled", claim)
 
-    def with_curvature(self, found: Equilibrium) -> Equilibrium:
+    def with_curvature(self, found: Equilibrium, rho: float) -> Equilibrium:
         """Test that no agent's penalised cost bends down at the point."""
-        problem, w, owner = self.problem, found.w, self.game.owner
-        free = np.flatnonzero((found._pressure == 0) & (problem.lower < problem.upper))
+        problem, w, owner = penalised_conditions(self.game, self.equations, rho), found.w, self.game.owner
+        free = np.flatnonzero((problem.lower < w) & (w < problem.upper))
         if not 0 < len(free) <= len(w) <= 1500:
             return _noted(found, "the agents' costs are not shown to be convex")
         own = matrix_of(lambda v: problem.F_tangent(w, v), len(w)) * (owner[:, None] == owner)
@@ -213,5 +212,5 @@ def find_equilibrium(
         if convex_constraints(game, equations) and convex_costs(game, equations, penalised):
             found = replace(found, verified=True)
         else:
-            found = search.with_curvature(found) if penalised else search.with_best_responses(found)
+            found = search.with_best_responses(found) if rho is None else search.with_curvature(found, rho)
         return _noted(found, "uniqueness is not shown, so other equilibria may exist" * found.ok)

@@ -51,7 +51,8 @@ def _nearest_feasible(search: Deviations, target: Floats) -> Floats:
         F_diagonal=lambda y: weights,
         affine_F=True,
     )
-    return _actions(problem, search.best)
+    # From the target, because w may be a stationary point of the distance to it.
+    return _actions(problem, target)
 
 
 def _actions(problem: Conditions, y: Floats) -> Floats:

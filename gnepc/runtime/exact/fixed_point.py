@@ -8,11 +8,12 @@ import numpy as np
 
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.exact.conditions import Conditions, Effort, probe_vectors
-from gnepc.runtime.exact.equilibrium import NEWTON_STEPS, find_equilibrium, penalised_conditions, solve_game
+from gnepc.runtime.exact.equilibrium import NEWTON_STEPS, find_equilibrium, solve_game
 from gnepc.runtime.exact.failures import explain_failure
 from gnepc.runtime.exact.linear import arnoldi_step, linearisations, matrix_of
 from gnepc.runtime.exact.newton import active_set_newton
 from gnepc.runtime.exact.paths import Outcome, follow_parameter, smoothed
+from gnepc.runtime.exact.penalised import penalised_conditions
 from gnepc.runtime.exact.residual import Attempt
 from gnepc.runtime.game import Game
 from gnepc.runtime.types import Floats, Result

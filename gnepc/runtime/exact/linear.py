@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gnepc.runtime.exact.conditions import Conditions, Effort, probe_vectors
+from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry, probe_vectors
 from gnepc.runtime.types import Bools, Floats
 
 
@@ -94,13 +94,39 @@ class Linearisation(ABC):
         if len(d) > self.size:
             lengths = self.reach(d)[self.size :]
             d[self.size :] = 1.0 / np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
-        for _ in range(12):  # Ruiz's equilibration
+        flat = not curved.all()
+        for _ in range(20):  # Ruiz's equilibration
             lengths = d * self.reach(d)
-            lengths = np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
-            if lengths.max() < 10 and lengths.min() > 0.1:
+            lengths = np.where(coupled := (lengths > 0) & (lengths < np.inf), lengths, 1.0)
+            if max(lengths.max(), 1 / lengths.min()) < (3 if flat else 10):
                 break
             d /= np.sqrt(lengths)
+        return self._balanced(d, coupled) if flat else d
+
+    def _balanced(self, d: Floats, coupled: Bools) -> Floats:
+        """Where costs are linear, K says nothing of the size of actions against that of prices."""
+        problem, size, w = self.problem, self.size, self.w
+        slopes = np.abs(problem.F(w))
+        spans = np.abs(np.nan_to_num([w, problem.lower, problem.upper], posinf=0.0, neginf=0.0)).max(axis=0)
+        linked, values = coupled[:size], problem.rows.values(w) * d[size:]
+        primal = max(_middle_size((spans / d[:size])[linked]), _middle_size(values))
+        dual = _middle_size((slopes * d[:size])[linked])
+        if primal and dual:
+            bend = largest_entry(d[:size] * self.reach(d * (np.arange(len(d)) < size))[:size])
+            factor = min(primal / dual, max(1 / bend, 1.0) if bend else np.inf) ** 0.5
+            d[:size] *= factor
+            d[size:] /= factor
+            primal, dual = primal / factor, dual * factor
+        # An action that K does not touch is put on the level of the others.
+        alone, level = np.flatnonzero(~linked), max(primal, dual) or 1.0
+        d[alone] = np.where(spans > 0, spans / level, level / np.where(slopes > 0, slopes, level))[alone]
         return d
+
+
+def _middle_size(values: Floats) -> float:
+    """A size that neither rounding errors nor a few bounds of 1e9 can sway; 0 if all are 0."""
+    sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
+    return float(sizes[(2 * len(sizes) - 1) // 3]) if len(sizes) else 0.0
 
 
 class DenseLinearisation(Linearisation):

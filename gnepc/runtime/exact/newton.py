@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry
-from gnepc.runtime.exact.linear import Linearisation
+from gnepc.runtime.exact.linear import KrylovLinearisation, Linearisation
 from gnepc.runtime.exact.residual import RESIDUAL_GOAL, Attempt, kkt_residual
 from gnepc.runtime.types import Floats
 
@@ -185,6 +185,8 @@ def newton_solve(
     best = Attempt(z)
     for kind in kinds:
         linear = kind(problem, z, effort)
-        if (best := best.or_better(active_set_newton(linear))).solved:
+        best = best.or_better(active_set_newton(linear))
+        # Short of the goal, a small residual may hide a large error. Only Krylov methods have that excuse.
+        if best.residual <= 10 * RESIDUAL_GOAL or (best.solved and kind is KrylovLinearisation):
             return best
     return best.or_better(interior_newton(linear, limit))

@@ -30,13 +30,19 @@ class Attempt:
 
 def typical_sizes(linear: Linearisation, z: Floats) -> Floats:
     """|z|, with a floor that follows the other entries, since an entry that should be 0 has no size."""
-    d, size, sizes = linear.scale, linear.size, np.abs(z)
-    floor = 1e-3 * d * max(float((sizes / d).max()), 1e-9 * float((1 / d[:size]).min()))
-    # Multipliers that run away must not excuse a broken constraint.
-    floor[:size] = np.minimum(floor[:size], 1e-3 * max(largest_entry(z[:size]), 1e-2))
-    # Nor must actions: far enough along a direction in which H is flat, any error looks small.
-    start, H = linear.problem.origin or (z, z)
-    ceiling = 1e4 * max(largest_entry(start / d), largest_entry(H * d)) or np.inf
+    d, size, (start, H) = linear.scale, linear.size, linear.problem.origin or (z, z)
+    sizes, pushes = np.abs(z), np.abs(H) * d
+    scaled = sizes / d
+    floor = 1e-3 * max(scaled.max(), 1e-9 / d[:size].max()) * d
+    # Multipliers that run away must not excuse a broken constraint, nor large actions a wrong multiplier.
+    floor[:size] = np.minimum(floor[:size], 1e-3 * max(sizes[:size].max(), 1e-2))
+    if len(z) > size:
+        forces = np.maximum(pushes[:size], (d * sizes)[:size] * linear.diagonal)
+        floor[size:] = np.minimum(
+            floor[size:], 1e-3 * max(scaled[size:].max(), forces.max(), 1e-200) * d[size:]
+        )
+    # Far enough along a direction in which H is flat, any error would look small.
+    ceiling = 1e4 * max((np.abs(start) / d).max(), pushes.max()) or np.inf
     return np.minimum(sizes + floor, ceiling * d)
 
 

@@ -1,0 +1,68 @@
+"""The conditions of the penalised equilibrium w*(ρ)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gnepc.runtime.equations import Equations
+from gnepc.runtime.exact.conditions import Conditions, Rows, game_conditions, probe_vectors
+from gnepc.runtime.game import Game
+from gnepc.runtime.types import Floats, Ints
+
+
+def penalised_conditions(game: Game, equations: Equations, rho: float) -> Conditions:
+    """F + ρ∇p = 0, inside the action bounds where the game projects."""
+    eq, everywhere = equations, np.full(len(game.owner), np.inf)
+    return Conditions(
+        lambda w: eq.F(w) + rho * eq.penalty_gradient(w),
+        lambda w, v: eq.F_tangent(w, v) + rho * eq.penalty_tangent(w, v),
+        lambda w: eq.F_diagonal(w) + rho * ((w < eq.lower) | (w > eq.upper)),
+        False,
+        *((eq.lower, eq.upper) if game.project else (-everywhere, everywhere)),
+    )
+
+
+def _bounds_as_rows(problem: Conditions) -> Conditions:
+    below, above = np.flatnonzero(np.isfinite(problem.lower)), np.flatnonzero(np.isfinite(problem.upper))
+    rows, count, size = problem.rows, len(problem.rows.equality), len(problem.lower)
+    lower, upper = problem.lower[below], problem.upper[above]
+
+    def force(w: Floats, lam: Floats) -> Floats:
+        value = rows.force(w, lam[..., :count])
+        value[..., below] -= lam[..., count : count + len(below)]
+        value[..., above] += lam[..., count + len(below) :]
+        return value
+
+    widened = Rows(
+        np.concatenate([rows.equality, np.zeros(len(below) + len(above), np.bool_)]),
+        rows.affine,
+        lambda w: np.concatenate([rows.values(w), lower - w[..., below], w[..., above] - upper], axis=-1),
+        lambda w, v: np.concatenate([rows.tangent(w, v), -v[..., below], v[..., above]], axis=-1),
+        force,
+        lambda w, lam, v: rows.force_tangent(w, lam[..., :count], v),
+    )
+    return replace(problem, rows=widened, lower=np.full(size, -np.inf), upper=np.full(size, np.inf))
+
+
+def elastic_conditions(game: Game, equations: Equations, live: Ints, rho: float) -> Conditions:
+    """The same for the usual penalties, as the constraints g ≤ λ/ρ and h = η/2ρ.
+
+    Unlike F + ρ∇p, whose condition number grows with ρ, this is no harder than the equilibrium itself.
+    """
+    problem = game_conditions(game, equations, live)
+    problem = problem if game.project else _bounds_as_rows(problem)
+    give = np.where(problem.rows.equality, 0.5, 1.0) / rho
+    return replace(problem, pull=np.concatenate([np.zeros(len(game.owner)), give]))
+
+
+def usual_penalties(game: Game, equations: Equations, live: Ints) -> bool:
+    """Whether ∇p is that of max(g, 0)²/2 and h², judged at points from very near to very far."""
+    rows = elastic_conditions(game, equations, live, 1.0).rows
+    w = equations.start + np.array([[1e-3], [1.0], [1e9]]) * probe_vectors(3, len(game.owner))
+    w = np.concatenate([w, 2 * equations.start - w])
+    values = rows.values(w)
+    usual = rows.force(w, np.where(rows.equality, 2 * values, np.maximum(values, 0.0)))
+    usual, actual = np.nan_to_num(usual), np.nan_to_num(equations.penalty_gradient(w))
+    return bool((np.abs(usual - actual) <= 1e-9 * np.abs(actual).max(axis=1, keepdims=True)).all())
