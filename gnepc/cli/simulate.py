@@ -6,6 +6,7 @@ import argparse
 import math
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from gnepc.extras import require
 
 if TYPE_CHECKING:
     from gnepc.compiler import Compiled
+    from gnepc.mpi.team import Team
     from gnepc.studies.design import Design
     from gnepc.studies.study import Study
 
@@ -46,6 +48,7 @@ def add(commands: Commands) -> None:
         help="change a parameter during the run, and study tracking (repeatable)",
     )
     add_outputs(parser, "FILE's stem with _study")
+    parser.add_argument("--mpi", action="store_true", help="spread the runs over MPI ranks")
 
 
 def add_outputs(parser: argparse.ArgumentParser, folder: str) -> None:
@@ -77,19 +80,32 @@ def _jump(text: str) -> tuple[int, tuple[str, Any]]:
     return whole(1)(iteration), assignment(change)
 
 
-def study_of(compiled: Compiled, design: Design, backend: str) -> Study:
+def study_of(
+    compiled: Compiled, design: Design, backend: str, runner: Callable[..., Study] | None = None
+) -> Study:
     from gnepc.backends import choose_backend
     from gnepc.studies.design import list_cases
     from gnepc.studies.study import run_study
 
     try:
         iterations = sum(case.iterations for case in list_cases(compiled.game, design))
-        return run_study(compiled, design, choose_backend(compiled, backend, iterations, design.runs))
+        return (runner or run_study)(
+            compiled, design, choose_backend(compiled, backend, iterations, design.runs)
+        )
     except ValueError as refusal:
         raise error(str(refusal)) from None
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.mpi:
+        from gnepc.mpi.team import lead
+
+        return lead(partial(_simulate, args))
+    return _simulate(args, None)
+
+
+def _simulate(args: argparse.Namespace, team: Team | None) -> int:
+    from gnepc.mpi.study import team_study
     from gnepc.studies.design import Design, default_runs, fitted
     from gnepc.studies.files import check_folder, write_study
 
@@ -108,7 +124,8 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed or 0,
         jumps={when: merged([change for at, change in args.jump if at == when]) for when, _ in args.jump},
     )
-    study = study_of(compiled, fitted(compiled.game, design), args.backend)
+    runner = partial(team_study, team, args.file, merged(args.set)) if team else None
+    study = study_of(compiled, fitted(compiled.game, design), args.backend, runner)
     if study.outcomes:
         paths = write_study(study, folder, args.format)
         _print_summary(study)

@@ -89,8 +89,9 @@ def _solve(args: argparse.Namespace, team: Team | None) -> int:
 
 
 def _learn(compiled: Compiled, args: argparse.Namespace, team: Team | None) -> dict[str, Any]:
-    from gnepc.backends import choose_backend
+    from gnepc.backends import BACKENDS, choose_backend
     from gnepc.cli.solution import learned_solution
+    from gnepc.runtime.learning.saving import load_run
     from gnepc.studies.samples import read_samples
 
     game = compiled.game
@@ -106,7 +107,16 @@ def _learn(compiled: Compiled, args: argparse.Namespace, team: Team | None) -> d
 
         return learned_solution(game, team_solve(team, compiled, samples=samples, **settings))
     iterations = args.iterations or (len(samples) if samples else game.bounds["iterations"])
-    module = compiled.load(choose_backend(compiled, args.backend, iterations, args.runs or 1))
+    backend = args.backend
+    if args.resume:  # the back ends draw different samples, so a run stays with its own
+        sampler = load_run(args.resume, game).sampler
+        if sampler == "mpi":
+            raise error(
+                f"{args.resume} was saved by a run with --mpi",
+                hint="resume it with --mpi, on any number of ranks",
+            )
+        backend = sampler if backend == "auto" and sampler in BACKENDS else backend
+    module = compiled.load(choose_backend(compiled, backend, iterations, args.runs or 1))
     return learned_solution(game, module.solve(samples=samples, **settings))
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from gnepc.compiler import Compiled
+from gnepc.compiler import Compiled, compile_file
 from gnepc.diagnostics import error
 from gnepc.mpi.team import Team
 from gnepc.studies.design import Design, list_cases
@@ -16,13 +16,13 @@ from gnepc.studies.study import Study, run_study
 
 
 def team_study(
-    team: Team, recompile: Callable[[], Compiled], compiled: Compiled, design: Design, backend: str
+    team: Team, path: str, params: dict[str, Any], compiled: Compiled, design: Design, backend: str
 ) -> Study:
-    """`run_study`, for rank 0. The others get the game from `recompile`, which has to pickle."""
+    """`run_study`, for rank 0. The others compile `path` with `params` for themselves."""
     size = team.size
 
     def spread(function: Callable[[Any], Any], tasks: list[Any]) -> Iterator[Any]:
-        others = partial(_assist, recompile, _identity(compiled), design, backend)
+        others = partial(_assist, partial(compile_file, path, params), _identity(compiled), design, backend)
         jobs = [partial(_work, function, tasks[::size])]
         jobs += [partial(others, tasks[rank::size]) for rank in range(1, size)]
         with _on_ctrl_c(signal.SIG_IGN):

@@ -23,19 +23,19 @@ LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 
 
 class Team:
-    def __init__(self) -> None:
+    def __init__(self, communicator: Any = None) -> None:
         require("mpi")
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError, OSError) as problem:
             reason = str(problem).partition("\n")[0]
             raise error(f"mpi4py cannot start MPI: {reason}", hint=install_command("mpi")) from None
-        self.world, self._all_done = MPI.COMM_WORLD, MPI.Request.Testall
+        self.world, self._all_done = communicator or MPI.COMM_WORLD, MPI.Request.Testall
         self.rank: int = self.world.rank
         self.size: int = self.world.size
         self.kept: Any = None
         """What a job leaves for the next on the same rank."""
-        if self.size == 1 and any(os.environ.get(name, "1") != "1" for name in LAUNCHED):
+        if MPI.COMM_WORLD.size == 1 and any(os.environ.get(name, "1") != "1" for name in LAUNCHED):
             message = "the ranks cannot see each other: mpiexec and mpi4py belong to different MPI libraries"
             raise error(message, hint="use the mpiexec that comes with mpi4py's library")
 
@@ -93,9 +93,9 @@ class Team:
         return str(Diagnostic(f"rank {self.rank} of {self.size} failed: {reason}"))
 
 
-def lead(command: Callable[[Team], int]) -> int:
+def lead(command: Callable[[Team], int], communicator: Any = None) -> int:
     """Run the command on rank 0, with the other ranks at its service. They end with status 0."""
-    team = Team()
+    team = Team(communicator)
     if team.rank:
         team._serve()
         return 0
