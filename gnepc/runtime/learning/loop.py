@@ -90,7 +90,7 @@ class LearningLoop:
         """Iterate until something ends the run, and say what did."""
         run, path = self.run, self.request.save
         bar = ProgressBar(self.request.progress, run.plan.method, run.state.iteration, run.plan.iterations)
-        saved = time.monotonic()
+        saved, first, ending = time.monotonic(), run.state.iteration, None
         if self.reference:  # no equilibrium is solved for a point that would be thinned out
             run.recorder.make_room(run.plan.iterations or 0)
         with self.ctrl_c.held():
@@ -103,7 +103,8 @@ class LearningLoop:
                         saved = time.monotonic()
             finally:
                 bar.clear()
-                if path is not None:
+                # A run that is refused at its first sample leaves an earlier file alone.
+                if path is not None and (ending or run.state.iteration > first):
                     save_run(path, self.game, run)
         return ending
 

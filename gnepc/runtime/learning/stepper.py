@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -56,7 +55,9 @@ class RunState:
     """The stepper's random state, empty at first. It is copied and saved with the rest."""
 
     def copy(self) -> RunState:
-        return copy.deepcopy(self)
+        total = None if self.total is None else self.total.copy()
+        memory = {name: values.copy() for name, values in self.memory.items()}
+        return RunState(self.iteration, self.w.copy(), self.lam.copy(), total, memory)
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,6 +80,9 @@ def test_other_files_are_neither_read_nor_overwritten(pair, tmp_path):
     path = tmp_path / "run.npz"
     pair.solve(iterations=1, save=path)
     saved = path.read_bytes()
+    with pytest.raises(ValueError, match="sample 1"):
+        pair.solve(samples=[{}], save=path)
+    assert path.read_bytes() == saved
     np.savez(tmp_path / "later.npz", gnepc_run=json.dumps({"format": 2}))
     np.savez(tmp_path / "pickled.npz", gnepc_run=np.array([{}]))
     np.save(tmp_path / "array.npy", [1])
