@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import sympy
+from sympy import Expr
 
-from gnepc.algebra.arrays import Random, is_variable, leaves, subexpressions, symbols_of
+from gnepc.algebra.arrays import Random, is_random, is_variable, leaves, subexpressions, symbols_of
 from gnepc.algebra.build import read
-from gnepc.algebra.degree import Degrees
+from gnepc.algebra.degree import Degrees, Wanted, is_action
+from gnepc.algebra.functions import Abs, Cos, LogAddExp, Max, Min, Sigmoid, Sign, Sin, Step, Tanh
 from gnepc.analysis.assumptions.convexity import REGION_ADVICE
 from gnepc.analysis.assumptions.subject import Finding, Subject
 from gnepc.analysis.nonlinear.domains import is_bounded
@@ -175,12 +178,42 @@ def finite_noise(subject: Subject, costs: CostConstants) -> Finding:
             f"Give {pole.name} a distribution that keeps the divisor away from 0.",
             span=pole.span,
         )
+    if _has_all_moments(subject):
+        reason = "The noise grows no faster than a polynomial in the random symbols, which have every moment"
+        return Finding(
+            "holds", f"{reason}{subject.where(subject.domains.box) * (_growth(subject, is_action) > 1)}."
+        )
     if beta.value is None or alpha.value is None:
         return Finding("unknown", f"There are no values for α and β: {beta.reason}.")
     reason = (
         f"The noise is not shown to be bounded: α ≈ {alpha.value:.4g} and β ≈ {beta.value:.4g} are estimates."
     )
     return Finding("unknown", reason)
+
+
+class _Growth(Degrees):
+    """The degree of a polynomial that bounds the magnitude."""
+
+    def _combine(self, expr: Expr) -> int | None:
+        parts = [self._of(argument) for argument in expr.args]
+        if None not in parts and isinstance(expr, (Sin, Cos, Tanh, Sigmoid, Step, Sign)):
+            return 0
+        if None not in parts and isinstance(expr, (Abs, Max, Min, LogAddExp)):
+            return max(part or 0 for part in parts)
+        return super()._combine(expr)
+
+
+def _growth(subject: Subject, wanted: Wanted) -> float:
+    """That of the random terms of Q; infinite where no polynomial is shown to bound them."""
+    growth = _Growth(wanted)
+    terms = (term for block in inlined(subject.system.Q) for term in sympy.Add.make_args(block.body))
+    return max(np.inf if (found := growth.of(term)) is None else found for term in terms if is_random(term))
+
+
+def _has_all_moments(subject: Subject) -> bool:
+    in_w = _growth(subject, is_action)
+    slow = in_w <= 1 or (in_w < np.inf and is_bounded(subject.domains.box))
+    return slow and _growth(subject, lambda leaf: isinstance(leaf, Random)) < np.inf
 
 
 def _random_pole(subject: Subject) -> Random | None:

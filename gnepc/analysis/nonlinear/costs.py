@@ -16,7 +16,7 @@ from gnepc.analysis.nonlinear.dense import Dense
 from gnepc.analysis.nonlinear.domains import Domains, is_bounded
 from gnepc.analysis.nonlinear.enclosure import Enclosure
 from gnepc.analysis.nonlinear.factored import Factored
-from gnepc.analysis.nonlinear.jacobians import Jacobian, own_action
+from gnepc.analysis.nonlinear.jacobians import Jacobian, row_quantities
 from gnepc.analysis.nonlinear.kinks import Kink, find_kink
 from gnepc.analysis.nonlinear.points import Points
 from gnepc.analysis.nonlinear.randomness import draw_count, draws, symbols_in
@@ -157,8 +157,7 @@ class _Costs:
 def _noise_power(Q: Blocks) -> Quantity:
     """E‖Q(w) − F(w)‖²."""
     Q = inlined(Q)
-    starts = np.cumsum([0, *(block.size for block in Q)])
-    terms = Terms(Q, [own_action(b, start + np.arange(b.size)) for b, start in zip(Q, starts, strict=False)])
+    terms = Terms(Q, row_quantities(Q, [block.into for block in Q], range(len(Q))))
     count = draw_count(terms.work)
     drawn = draws(symbols_in(Q), count)
     return Quantity(

@@ -20,7 +20,7 @@ from gnepc.runtime.exact.equilibrium import find_equilibrium
 from gnepc.runtime.game import Game
 from gnepc.runtime.types import Bools, Floats
 
-MOST_ACTIONS_TO_SOLVE = 2_000
+MOST_ACTIONS_TO_SOLVE = 300
 NEWTON_STEPS = 60
 _REACH: WeakKeyDictionary[Game, float] = WeakKeyDictionary()
 
@@ -111,7 +111,11 @@ def _cut(box: Interval, radius: float) -> Interval:
 def _reach(game: Game) -> float:
     """A round number above the start and the equilibrium, where that is quick to find."""
     size = float(np.abs(game.at().start).max(initial=0.0))
-    if len(game.owner) <= MOST_ACTIONS_TO_SOLVE and not game.unknown:
+    if (
+        len(game.owner) <= MOST_ACTIONS_TO_SOLVE
+        and not game.unknown
+        and not (game.affine_F and game.affine_constraints)
+    ):
         found = find_equilibrium(game, game.at(), iterations=NEWTON_STEPS, verify=False)
         if found.ok and (size := max(size, float(np.abs(found.w).max()))) > 1e-6:
             return _round_up(1.5 * size)

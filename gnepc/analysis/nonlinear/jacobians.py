@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
 from scipy import sparse
+from sympy import Expr
 
 from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, Random, Variable, atoms, walk
 from gnepc.algebra.build import define
@@ -18,7 +21,7 @@ from gnepc.analysis.nonlinear.dense import Dense
 from gnepc.analysis.nonlinear.dominance import dominance
 from gnepc.analysis.nonlinear.enclosure import Enclosure
 from gnepc.analysis.nonlinear.factored import Factored, Scattered
-from gnepc.analysis.nonlinear.rewriting import inlined, swapped, without_idle_spikes
+from gnepc.analysis.nonlinear.rewriting import inlined, swapped, without_idle_spikes, without_zeros
 from gnepc.analysis.nonlinear.terms import Terms
 from gnepc.runtime.maps import Map
 from gnepc.runtime.types import Floats, Ints
@@ -65,15 +68,15 @@ class Part:
         i, j = (np.concatenate([np.zeros(0, np.int64), *parts]) for parts in (rows, columns))
         first, places = distinct(Index(i, shape[0]), Index(j, shape[1]))
         weights = inlined(finish(tuple(define("slope", e.space, e.weight) for e in entries)))
-        slopes = [define("slope", w.space, without_idle_spikes(w.body)) for w in weights]
-        terms = Terms(slopes, [own_action(slope, at) for slope, at in zip(slopes, rows, strict=True)])
+        slopes = [define("slope", w.space, without_idle_spikes(without_zeros(w.body))) for w in weights]
+        terms = Terms(slopes, row_quantities(slopes, [e.rows for e in entries], [e.block for e in entries]))
         return Part(terms, i[first.rows], j[first.rows], shape, places)
 
     def add(self, terms: Floats) -> Floats:
         return Map(self.places.rows, self.places.extent).sum(terms).astype(np.float64, copy=False)
 
     def sliced(self, enclosure: Enclosure, slices: int) -> Interval:
-        """Shape (slices, boxes, entries): an entry holds where the action of its row lies in that slice."""
+        """Shape (slices, boxes, entries): an entry holds where its row is in that slice."""
         return self.terms.mean(enclosure, slices).sum(self.add, int(self.places.counts.max(initial=0)))
 
     def mean(self, enclosure: Enclosure, slices: int) -> Interval:
@@ -158,12 +161,23 @@ class Jacobian:
         return Factored(self.S.scattered(S), self.U.scattered(U), self.V.scattered(V))
 
 
-def own_action(formula: Formula, rows: Ints) -> Atom | None:
-    """The atom that reads entry `rows[i]` of w on row i."""
-    for atom in atoms(formula.body):
-        if isinstance(atom.array, Variable) and np.array_equal(atom.array.offset + atom.index.rows, rows):
-            return atom
-    return None
+def row_quantities(
+    terms: Sequence[Formula], rows: Sequence[Index], blocks: Sequence[int]
+) -> list[list[Expr]]:
+    """For each term, its block's most read action and formula among those with one entry for each row."""
+    reads: dict[tuple[int, type], Counter[Array]] = defaultdict(Counter)
+    for term, index, block in zip(terms, rows, blocks, strict=True):
+        for atom in atoms(term.body):
+            if atom.index == index and any(map(is_action, atom.array.leaves)):
+                reads[block, type(atom.array)][atom.array] += 1
+    kinds = [kind for kind in (Variable, Formula) if any(kind is key[1] for key in reads)]
+    return [
+        [
+            Atom(most[0][0], index) if (most := reads[block, kind].most_common(1)) else sympy.S.Zero
+            for kind in kinds
+        ]
+        for index, block in zip(rows, blocks, strict=True)
+    ]
 
 
 def _hull(sliced: Interval) -> Interval:

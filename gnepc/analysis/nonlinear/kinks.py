@@ -56,9 +56,9 @@ def find_kink(
     for box in [domains.sampled] if is_bounded(domains.box) else [domains.sampled, domains.wider(100.0)]:
         starts = samples(box, count + 4)[4:]
         for t, space, rows in sites:
-            roots = _roots(t, space, rows[np.arange(count) * len(rows) // count], starts, box, given)
+            roots = _roots(t, space, rows[np.arange(count) * len(rows) // count], starts, domains.box, given)
             for root, start in zip(roots, starts[::-1], strict=True):
-                if kink := _measure(vector, root, start - root, box, given, domains):
+                if kink := _measure(vector, root, start - root, given, domains):
                     if kink.falls:
                         return kink
                     first = first or kink
@@ -95,7 +95,7 @@ def _roots(
     """Newton's method inside the box, from each point toward the zero of its own row of t."""
     chosen = Variable("chosen", space, "lam", 0)
     lam = 1.0 * (np.arange(space.size) == rows[:, None])
-    site = define("site", space, t)
+    site, scale = define("site", space, t), np.abs(points).max(axis=0)
     actions = sorted(filter(is_action, site.leaves), key=lambda action: action.key)
     slopes = gradient([define("site", space, read(chosen) * t)], actions)
     for _ in range(NEWTON_STEPS):
@@ -106,20 +106,19 @@ def _roots(
         slope[np.where(slope * value > 0, points <= box.lo, points >= box.hi)] = 0.0
         step = np.nan_to_num(value * slope / (slope**2).sum(axis=1, keepdims=True), posinf=0.0, neginf=0.0)
         points = np.clip(points - step, box.lo, box.hi)
-        if (np.abs(step) <= 1e-15 * box.magnitude).all():
+        if (np.abs(step) <= 1e-15 * scale).all():
             break
-    return np.where(np.abs(points) < 1e-13 * box.magnitude, np.clip(0.0, box.lo, box.hi), points)
+    return np.where(np.abs(points) < 1e-13 * scale, np.clip(0.0, box.lo, box.hi), points)
 
 
 def _measure(
     vector: Blocks,
     root: Floats,
     direction: Floats,
-    box: Interval,
     given: Mapping[Array, Floats],
     domains: Domains,
 ) -> Kink | None:
-    steps = DISTANCES[:, None] * direction
+    box, steps = domains.box, DISTANCES[:, None] * direction
     ahead = np.clip(root + steps, box.lo, box.hi)
     # Across the point; from the point itself; and on one side, for a point where the vector is undefined.
     for behind in (np.clip(root - steps, box.lo, box.hi), root + 0 * steps, root + steps / 2):

@@ -22,7 +22,7 @@ from gnepc.algebra.arrays import (
     walk,
 )
 from gnepc.algebra.build import opened, rebuild
-from gnepc.algebra.calculus import partials
+from gnepc.algebra.evaluate import constant
 from gnepc.algebra.functions import Call, Nudge, Sign, Spike, Step
 
 LONGEST = 200
@@ -38,6 +38,13 @@ def inlined(blocks: Sequence[Formula]) -> Blocks:
         return whole if length(whole) <= max(LONGEST, 4 * length(body)) else body
 
     return rebuild(blocks, inline)
+
+
+def without_zeros(expr: Expr) -> Expr:
+    """Drop the terms with a coefficient that is 0 on every row, such as the diagonal of a coupling."""
+    zeros = [a for a in atoms(expr) if not a.array.leaves and not constant(a, a.index.size).any()]
+    shorter = expr.xreplace(dict.fromkeys(zeros, sympy.S.Zero))
+    return expr if shorter.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) else shorter
 
 
 def swapped(blocks: Sequence[Formula], arrays: Mapping[Array, Array]) -> Blocks:
@@ -57,8 +64,8 @@ def formulas(terms: Sequence[Formula]) -> Iterator[Formula]:
     return (array for array in walk(terms) if isinstance(array, Formula) and array.leaves)
 
 
-def repeated_parts(expr: Expr, settled: Expr | None) -> list[Expr]:
-    """The varying parts that occur more than once, up to sign: arguments that are sums first, then atoms."""
+def repeated_parts(expr: Expr, settled: Sequence[Expr]) -> list[Expr]:
+    """The varying parts that occur more than once, up to sign: arguments that are sums first, then atoms and steps."""
     found: list[Expr] = []
     while length(expr) <= 10 * LONGEST and len(found) < 2:
         parts = list(sympy.preorder_traversal(expr))
@@ -66,9 +73,14 @@ def repeated_parts(expr: Expr, settled: Expr | None) -> list[Expr]:
         sums = (
             -t if t.could_extract_minus_sign() else t for t in arguments if t.is_Add and len(atoms(t)) > 1
         )
-        plain = (part for part in parts if isinstance(part, Atom) and not isinstance(part.array, Random))
+        plain = (
+            p
+            for p in parts
+            if isinstance(p, (Step, Sign)) or (isinstance(p, Atom) and not isinstance(p.array, Random))
+        )
         counted = (
-            Counter(t for t in kind if leaves(t) and t != settled).most_common(1) for kind in (sums, plain)
+            Counter(t for t in kind if leaves(t) and t not in settled).most_common(1)
+            for kind in (sums, plain)
         )
         best = next((part for most in counted for part, count in most if count > 1), None)
         if best is None:
@@ -85,19 +97,24 @@ def over_one_denominator(expr: Expr) -> Expr | None:
     """
 
     def is_fraction(term: Expr) -> bool:
-        return any(p.is_Pow and p.exp.is_Number and p.exp < 0 and leaves(p) for p in subexpressions(term))
+        return any(p.is_Pow and p.exp.is_Number and p.exp < 0 for p in subexpressions(term))
 
     if length(expr) > LONGEST // 2 or not is_fraction(expr):
         return None
     if any(p.is_Pow and p.exp.is_Number and abs(p.exp) > 6 for p in subexpressions(expr)):
         return None
-    terms = sympy.Add.make_args(expr.replace(Nudge, lambda t: t))
+    plain, names = expr.replace(Nudge, lambda t: t), {}
+    for base in dict.fromkeys(p.base for p in subexpressions(plain) if p.is_Pow and p.base.is_Add):
+        # A sum whose varying atoms occur nowhere else is best kept whole.
+        named = plain.xreplace({base: (name := sympy.Symbol(f"base{len(names)}"))})
+        if not any(leaves(atom) and named.has(atom) for atom in atoms(base)):
+            plain, names[name] = named, base
+    terms = sympy.Add.make_args(plain)
     fractions = sympy.together(sympy.Add(*filter(is_fraction, terms)), deep=True)
-    if (top := sympy.Mul(*(f for f in sympy.Mul.make_args(fractions) if f.is_Add))) != 1 and _monomials(
-        top
-    ) <= 60:
+    top = sympy.Mul(*(factor for factor in sympy.Mul.make_args(fractions) if factor.is_Add))
+    if _monomials(top) <= 60:
         fractions = fractions / top * sympy.factor_terms(sympy.expand(top))
-    other = fractions + sympy.Add(*(term for term in terms if not is_fraction(term)))
+    other = (fractions + sympy.Add(*(term for term in terms if not is_fraction(term)))).xreplace(names)
     return other if _occurrences(other) < _occurrences(expr) and other.is_finite is not False else None
 
 
@@ -128,9 +145,10 @@ def without_idle_spikes(expr: Expr) -> Expr:
 
 def _vanishes(factor: Expr, t: Expr) -> bool:
     zero: dict[Expr, Expr] = {t: sympy.S.Zero, -t: sympy.S.Zero}
-    for atom, slope in partials(t, lambda leaf: True).items():
-        if slope.is_Number and atom not in atoms(rest := t - slope * atom):
-            zero[atom] = -rest / slope
+    for term in sympy.Add.make_args(t):
+        slope, part = term.as_coeff_Mul()
+        if leaves(part) and not (rest := t - term).has(part):
+            zero[part] = -rest / slope
             break
     # A step has no one value at its own jump, so the factor has to vanish whatever that value is.
     steps = [part for part in subexpressions(factor) if isinstance(part, (Step, Sign))]

@@ -20,8 +20,10 @@ from gnepc.runtime.names import name_at
 from gnepc.runtime.types import Floats
 
 POINT_BUDGET = 4_000_000
-BOX_BUDGET = 12_000_000
+BOX_BUDGET = 10_000_000
 """Operations on single intervals, for each constant: a count, so that every compile gives the same answer."""
+LARGE_BUDGET = 60_000_000
+"""The same for a large game."""
 CALL_COST = 250
 """What one array operation costs before it touches any interval, in the same units."""
 CLOSE_ENOUGH = 0.05
@@ -114,7 +116,8 @@ class _Settlement:
         if not ((defined or last) and self._within(seen.values, self._near.values, loss)):
             return None
         failing = quantity.lower and seen.values[0] >= -self._zero
-        budget = BOX_BUDGET // (1 if is_bounded(box) and not failing else 6)
+        budget = int(np.clip(40 * quantity.box_work, BOX_BUDGET, LARGE_BUDGET))
+        budget //= 1 if is_bounded(box) and not failing else 6
         bound = upper_bound(
             lambda boxes, slices: self._oriented(quantity.over(Enclosure(boxes), slices), len(boxes.lo)),
             box,

@@ -14,7 +14,7 @@ MOST_SLICES = 512
 PATIENCE = 8
 """Rounds to wait for a first finite bound."""
 MOST_ROUNDS = 40
-MOST_AXES = 16
+MOST_AXES = 8
 """With more actions than this in play, halving boxes gains next to nothing."""
 
 
@@ -26,10 +26,12 @@ def upper_bound(
     `over(batch, slices)` bounds them on each box of a batch, with shape (boxes, K).
     """
     lo, hi = box.lo[None], box.hi[None]
-    slices = int(np.clip(boxes // 4, 1, MOST_SLICES))
-    bounds = _known(over(Interval(lo, hi), slices))
-    slices = 1 if axes.sum() <= 3 else min(slices, 6 if axes.sum() <= 6 else 16)
+    bounds = _known(over(Interval(lo, hi), 1))
     total = min(rounds, MOST_ROUNDS) if 0 < axes.sum() <= MOST_AXES else 0
+    slices = min(boxes // 3 if total else boxes, MOST_SLICES)
+    if slices > 1 and axes.any() and not (bounds <= goal).all():
+        bounds = np.minimum(bounds, _known(over(Interval(lo, hi), slices)))
+    slices = 1 if axes.sum() <= 4 else int(np.clip(slices // 8, 1, 16))
     left = boxes // slices
     scale = np.maximum(np.abs(goal), 1e-300)
     for remaining in range(total, 0, -1):

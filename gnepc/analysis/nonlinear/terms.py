@@ -24,25 +24,35 @@ from gnepc.analysis.nonlinear.randomness import cells
 from gnepc.analysis.nonlinear.rewriting import over_one_denominator, repeated_parts
 from gnepc.runtime.types import Floats
 
-MOST_CELLS = 2_000_000
+MOST_CELLS = 60_000
 """Cells times rows."""
 MOST_SLICES = 48
 
 
 class Term:
-    """One expression on its rows. `own` is the action that each row belongs to, where it reads that."""
+    """One expression on its rows.
 
-    def __init__(self, expr: Expr, space: Space, own: Expr | None = None) -> None:
-        self.expr, self.space, self._own = expr, space, own if own in atoms(expr) else None
+    `row` names up to two quantities that belong to each row of a matrix, such as its own action. All terms
+    of that row slice them alike, so that their enclosures can be compared slice by slice.
+    """
+
+    def __init__(self, expr: Expr, space: Space, row: Sequence[Expr] = ()) -> None:
+        self.expr, self.space, self._row = expr, space, row
         direct = [(atom.array, atom) for atom in atoms(expr) if isinstance(atom.array, Random)]
         # Two atoms of one symbol, or of one file, need not be independent.
         self._symbols = list({symbol.file or symbol: (symbol, atom) for symbol, atom in direct}.values())[:3]
-        most = min((1, 16, 49, 64)[len(self._symbols)], max(MOST_CELLS // max(space.size, 1), 1))
+        most = min((1, 12, 36, 64)[len(self._symbols)], max(MOST_CELLS // max(space.size, 1), 4))
         self._count = int((most + 0.5) ** (1 / max(len(self._symbols), 1)))
         self.cells = self._count ** len(self._symbols)
 
+    @property
+    def work(self) -> int:
+        """Operations beyond those of one plain enclosure."""
+        other = 0 if self._alternative is None else length(self._alternative)
+        return self.space.size * ((self.cells - 1) * length(self.expr) + self.cells * other) // 2
+
     def mean(self, enclosure: Enclosure, slices: int) -> Interval:
-        """Shape (slices of the own action, or 1, boxes, rows)."""
+        """Shape (slices of the row, or 1, boxes, rows)."""
         return _average(self._parts(enclosure, slices))
 
     def deviation(self, enclosure: Enclosure, slices: int) -> Floats:
@@ -55,27 +65,27 @@ class Term:
         return np.sqrt(_average((parts - centre) ** Interval.point(2.0)).hi.max(axis=0))
 
     def _parts(self, enclosure: Enclosure, slices: int) -> Interval:
-        """Shape (slices of the own action, cells, boxes, rows). All slicings together make `slices`."""
+        """Shape (slices of the row, or 1, cells, boxes, rows). All slicings together make about `slices`."""
         size, given = self.space.size, dict(self._cells)
+        count, shared = min(int((slices + 0.5) ** (1 / max(len(self._row), 1))), MOST_SLICES // 2), []
+        for depth, atom in enumerate(self._row):
+            if count > 1 and atom in atoms(self.expr):
+                given[atom] = _sliced(enclosure.expr(atom, size), count, 4 + depth)
+                shared, slices = [count] * len(self._row), slices // count
         repeated = self._repeated if slices > 1 else []
-        count = own_slices(slices)
-        if self._own is not None and count > 1:
-            given[self._own] = _sliced(enclosure.expr(self._own, size), count, 4)
-            slices //= count
         for depth, part in enumerate(repeated):
-            count = min(int((slices + 0.5) ** (1 / len(repeated))), MOST_SLICES)
-            if count > 1:
-                given[part] = _sliced(enclosure.expr(part, size, given), count, 5 + depth)
+            if (count := min(int((slices + 0.5) ** (1 / len(repeated))), MOST_SLICES)) > 1:
+                given[part] = _sliced(enclosure.expr(part, size, given), count, 6 + depth)
                 given[-part] = -given[part]
         found = enclosure.expr(self.expr, size, given)
         if self._alternative is not None:
             other = enclosure.expr(self._alternative, size, given)
-            found = Interval(np.fmax(found.lo, other.lo), np.fmin(found.hi, other.hi)).unless(
-                np.isnan(found.lo)
-            )
-        shape = np.broadcast_shapes(found.lo.shape, (1, 1, 1, 1, len(enclosure.box.lo), 1))
+            narrower = Interval(np.fmax(found.lo, other.lo), np.fmin(found.hi, other.hi))
+            found = narrower.unless(np.isnan(found.lo))
+        shape = np.broadcast_shapes(found.lo.shape, (1,) * 7, (*shared, 1, len(enclosure.box.lo), 1))
         lo, hi = np.broadcast_to(found.lo, shape), np.broadcast_to(found.hi, shape)
-        return Interval(lo.min(axis=(0, 1)), hi.max(axis=(0, 1)))
+        hull = Interval(lo.min(axis=(0, 1)), hi.max(axis=(0, 1)))
+        return hull.map(lambda end: end.reshape(shape[2] * shape[3], *shape[4:]))
 
     @cached_property
     def _cells(self) -> dict[Expr, Interval]:
@@ -87,7 +97,7 @@ class Term:
 
     @cached_property
     def _repeated(self) -> list[Expr]:
-        return repeated_parts(self.expr, self._own)[:2]
+        return repeated_parts(self.expr, self._row)[:2]
 
     @cached_property
     def _alternative(self) -> Expr | None:
@@ -95,7 +105,7 @@ class Term:
 
     @cached_property
     def _random_part(self) -> Term:
-        return Term(sympy.Add(*filter(is_random, sympy.Add.make_args(self.expr))), self.space, self._own)
+        return Term(sympy.Add(*filter(is_random, sympy.Add.make_args(self.expr))), self.space, self._row)
 
     @cached_property
     def _variance(self) -> Term | None:
@@ -104,10 +114,10 @@ class Term:
         degree = Degrees(lambda leaf: isinstance(leaf, Random), at_defaults=False).of(expr)
         try:
             if degree is not None and degree <= 1:
-                return Term(means.variance(expr, self.space), self.space, self._own)
+                return Term(means.variance(expr, self.space), self.space, self._row)
             if degree is not None and degree <= 4:
                 centred = expr - means.of(expr, self.space, closed_form=True)
-                return Term(means.of(centred**2, self.space, closed_form=True), self.space, self._own)
+                return Term(means.of(centred**2, self.space, closed_form=True), self.space, self._row)
         except NoMean:
             pass
         return None
@@ -116,16 +126,14 @@ class Term:
 class Terms:
     """The values of several formulas, end to end."""
 
-    def __init__(self, formulas: Sequence[Formula], own: Sequence[Expr | None]) -> None:
+    def __init__(self, formulas: Sequence[Formula], rows: Sequence[Sequence[Expr]]) -> None:
         self.formulas = tuple(formulas)
-        self._terms = [Term(f.body, f.space, atom) for f, atom in zip(formulas, own, strict=True)]
+        self._terms = [Term(f.body, f.space, row) for f, row in zip(formulas, rows, strict=True)]
         self.work, self.operations = work(formulas), operations(formulas)
-        self.box_work = self.work + sum(
-            (term.cells - 1) * term.space.size * length(term.expr) // 2 for term in self._terms
-        )
+        self.box_work = self.work + sum(term.work for term in self._terms)
 
     def mean(self, enclosure: Enclosure, slices: int) -> Interval:
-        """Shape (slices, boxes, rows): an entry holds where its row's own action lies in that slice."""
+        """Shape (slices, boxes, rows): an entry holds where its row is in that slice."""
         parts = [term.mean(enclosure, slices) for term in self._terms]
         batch = (max((len(part.lo) for part in parts), default=1), len(enclosure.box.lo))
         return Interval(
@@ -134,10 +142,6 @@ class Terms:
 
     def deviation(self, enclosure: Enclosure, slices: int) -> Floats:
         return _joined([term.deviation(enclosure, slices) for term in self._terms], (len(enclosure.box.lo),))
-
-
-def own_slices(slices: int) -> int:
-    return min(slices, int(2 * slices ** (1 / 3)) * 2, MOST_SLICES)
 
 
 def _average(parts: Interval) -> Interval:
