@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 from typing import Any, TypeAlias
 
@@ -37,14 +38,12 @@ def bound_sections(report: Entry) -> list[Section]:
 def _assumptions(assumptions: Iterable[Entry]) -> Table:
     rows = []
     for entry in assumptions:
-        parts = [sentence(entry["reason"])]
-        if entry["status"] != "holds":
-            if witness := entry["witness"]:
-                shown = [f"{name} = {figure(x, 4)}" for name, x in itertools.islice(witness.items(), 6)]
-                parts.append(f"Witness: {some(shown, len(witness))}.")
-            if entry["advice"]:
-                parts.append(f"Advice: {sentence(entry['advice'])}")
-        rows.append((entry["title"], entry["status"], " ".join(parts)))
+        rows.append((entry["title"], entry["status"], sentence(entry["reason"])))
+        if entry["status"] != "holds" and (witness := entry["witness"]):
+            shown = [f"{name} = {figure(x, 4)}" for name, x in itertools.islice(witness.items(), 4)]
+            rows.append(("", "", f"Witness: {some(shown, len(witness))}."))
+        if entry["status"] != "holds" and entry["advice"]:
+            rows.append(("", "", f"Advice: {sentence(entry['advice'])}"))
     return Table(("assumption", "status", "why"), "wsp", rows)
 
 
@@ -65,22 +64,21 @@ def _constants(constants: Entry) -> list[Block]:
 
 
 def _region(region: Entry) -> str:
-    lower, upper = region["lower"], region["upper"]
-    ends = [
-        ", ".join(_end(x, sign) for x in side[:8]).join("()" if len(side) <= 8 else ("(", ", …)"))
-        if isinstance(side, list)
-        else _end(side, sign)
-        for side, sign in ((lower, "-"), (upper, ""))
-    ]
-    return f"{ends[0]} ≤ w ≤ {ends[1]}"
+    """Its ends are rounded inward."""
 
+    def side(ends: Any, infinity: str, rounding: str) -> str:
+        if not isinstance(ends, list):
+            return infinity if ends is None else figure(ends, 4, rounding)
+        return f"({', '.join(side(end, infinity, rounding) for end in ends[:8])}{', …' * (len(ends) > 8)})"
 
-def _end(value: float | None, sign: str) -> str:
-    return f"{sign}∞" if value is None else figure(value, 4, ROUND_CEILING if sign else ROUND_FLOOR)
+    return f"{side(region['lower'], '-∞', ROUND_CEILING)} ≤ w ≤ {side(region['upper'], '∞', ROUND_FLOOR)}"
 
 
 def _step_sizes(report: Entry) -> list[Block]:
     methods = report["step_size"]
+    if not any(entry["sharp"] or entry["classical"] for entry in methods.values()):
+        reasons = dict.fromkeys(entry["sharp_reason"] for entry in methods.values())
+        return [Paragraph(sentence(reason), alarming=True) for reason in reasons]
     rows = []
     for method, entry in methods.items():
         cells = [method.upper()]
@@ -90,37 +88,34 @@ def _step_sizes(report: Entry) -> list[Block]:
         factor = entry["contraction"]
         rows.append((*cells, "–" if factor is None else f"1 − {figure(1 - factor, 3, ROUND_FLOOR)}"))
     header = ("method", "sharp", "basis", "classical", "basis", "contraction")
-    lead = f"At ρ = {figure(report['rho'])}, a method is stable in mean square for steps below either bound."
     notes = grouped(
         (f"{kind} {method.upper()}", [entry[f"{kind}_reason"]])
         for kind in ("sharp", "classical")
         for method, entry in methods.items()
     )
-    if not any(entry["sharp"] or entry["classical"] for entry in methods.values()):
-        return [
-            Paragraph(sentence(reason), True)
-            for reason in dict.fromkeys(e["sharp_reason"] for e in methods.values())
-        ]
-    if any(entry["region"] for entry in methods.values()):
-        notes.append(Paragraph("* Only while the iterates stay in the region of the constants."))
-    if any(entry["contraction"] for entry in methods.values()):
-        meaning = (
-            "The contraction bounds the factor on the mean-square distance between two runs in an iteration"
+    lead = f"Limits on μ for stability in mean square, at ρ = {figure(report['rho'])}. Either one suffices."
+    return [Paragraph(lead), Table(header, "wnsnsn", rows), *_step_notes(report), *notes]
+
+
+def _step_notes(report: Entry) -> Iterator[Paragraph]:
+    methods, limits, steps = report["step_size"].values(), report["classical"], report["steps"]
+    if any(entry["region"] for entry in methods):
+        yield Paragraph("* Only while the iterates stay in the region of the constants.")
+    if steps["max"] >= (report["step_size"].get(report["method"], {}).get("sharp") or math.inf):
+        method = report["method"].upper()
+        yield Paragraph(f"The step {figure(steps['max'])} is not below the sharp limit of {method}.", True)
+    if any(entry["contraction"] for entry in methods):
+        yield Paragraph(
+            f"At {steps_of(report)}, each iteration multiplies the mean-square distance between two runs "
+            f"on the same samples{' (weighted by 1/μ for each agent)' * (steps['t'] > 0)} by at most the "
+            "contraction."
         )
-        notes.append(Paragraph(f"{meaning}, at {steps_of(report)}."))
-    limits = report["classical"]
-    if limits["t_limit"] is not None and any(entry["classical"] for entry in methods.values()):
-        need = f"t = 1 − μ_min/μ_max below {figure(limits['t_limit'], 3, ROUND_FLOOR)} (here {figure(report['steps']['t'], 3)})"
-        if limits["rho_limit"] is not None:
-            need += f", and for ATP and PTA ρ above {figure(limits['rho_limit'], 3, ROUND_CEILING)}"
-        notes.append(Paragraph(f"The classical bounds need {need}."))
-    own = methods.get(report["method"])
-    if own and own["sharp"] and report["steps"]["max"] >= own["sharp"]:
-        step = figure(report["steps"]["max"])
-        notes.append(
-            Paragraph(f"The step {step} is not below the sharp bound of {report['method'].upper()}.", True)
+    if limits["t_limit"] is not None and any(entry["classical"] for entry in methods):
+        t, rho = figure(limits["t_limit"], 3, ROUND_FLOOR), figure(limits["rho_limit"], 3, ROUND_CEILING)
+        yield Paragraph(
+            f"The classical limits need t = 1 − μ_min/μ_max below {t} (it is {figure(steps['t'], 3)})"
+            + (f", and for ATP and PTA ρ above {rho}." if limits["rho_limit"] else ".")
         )
-    return [Paragraph(lead), Table(header, "wnsnsn", rows), *notes]
 
 
 def steps_of(report: Entry) -> str:
@@ -138,11 +133,12 @@ def _predictions(report: Entry) -> list[Block]:
         (method.upper(), *(figure(entry[key], 3) for key in keys), _trust(entry))
         for method, entry in methods.items()
     ]
-    lead = f"The steady state at ρ = {figure(report['rho'])} and {steps_of(report)}, from one linearised iteration."
+    lead = f"The steady state at ρ = {figure(report['rho'])} and {steps_of(report)}, by linearisation."
     legend = (
-        "MSD is the mean-square distance from the method's fixed point; bias, the distance from there to the "
-        "penalised equilibrium; penalty gap, from that to the exact one. Error is the root-mean-square distance "
-        "from the exact equilibrium, and violation the most by which the fixed point breaks a constraint."
+        "MSD is the mean-square distance from the method's fixed point; bias, the distance from there to "
+        "the penalised equilibrium; penalty gap, from that to the exact one. Error is the root-mean-square "
+        "distance from the exact equilibrium, and violation the most by which the fixed point breaks a "
+        "constraint."
     )
     header = ("method", "MSD", "bias", "penalty gap", "error", "violation", "basis")
     return [Paragraph(lead), Table(header, "wnnnnns", rows), *notes, Paragraph(legend)]

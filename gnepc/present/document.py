@@ -14,7 +14,8 @@ from gnepc.syntax import tree
 
 SUBSCRIPTED = re.compile(r"(?<![\w\[])([δL](?=_p)|γ(?=_k)|μ(?=_m))_(p|k|max|min)(?![\w\[\]])")
 """The theory's symbols that have a subscript, as prose spells them."""
-SCIENTIFIC = re.compile(r"(?<![\w.])(\d(?:\.\d+)?)e\+?(-?)0*(\d+)(?![\w\]])")
+SCIENTIFIC = re.compile(r"(?<![\w.,\[])(\d(?:\.\d+)?)e(?:\+|(?=-))(-?)0?(\d+)(?![\w\]])")
+"""A number such as 9.8e-07."""
 TONES = {
     **dict.fromkeys(("holds", "exact", "proven"), "good"),
     **dict.fromkeys(("unknown", "estimate", "doubtful", "none"), "open"),
@@ -102,12 +103,11 @@ def figure(value: float | None, digits: int = 5, rounding: str = decimal.ROUND_H
 
 def sentence(text: str) -> str:
     """With a full stop, and a capital unless the first word may be a symbol or a user's name."""
-    first = text.partition(" ")[0]
-    text = text.capitalize()[0] + text[1:] if first in _OPENERS else text
+    text = text[0].upper() + text[1:] if _OPENER.match(text) else text
     return text if not text or text.endswith((".", "?")) else f"{text}."
 
 
-_OPENERS = frozenset(["a", "an", "each", "every", "for", "it", "no", "nothing", "one", "other", "some", "the", "there", "these", "this", "with"])
+_OPENER = re.compile(r"(an|each|every|for|it|no|nothing|other|some|the|there|these|this|with) ")
 
 
 def grouped(reasons: Iterable[tuple[str, Iterable[str]]]) -> list[Block]:

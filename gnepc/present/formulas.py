@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
@@ -17,7 +16,6 @@ from gnepc.algebra.build import opened, value
 from gnepc.algebra.functions import Call, Nonzero, Nudge
 from gnepc.algebra.index import Space
 from gnepc.derivatives.system import System
-from gnepc.model.context import Declaration
 from gnepc.model.game import Model
 from gnepc.present import nodes
 from gnepc.present.document import Equation
@@ -51,8 +49,8 @@ FUNCTION_NOTES = {
 }
 
 
-def formulas(system: System, file: tree.File, params: Mapping[str, Any], whole: bool = False) -> Formulas:
-    """`params` are the values that the game was compiled with. Without `whole`, long lists are cut short."""
+def formulas(system: System, words: Vocabulary, whole: bool = False) -> Formulas:
+    """Without `whole`, long lists are cut short."""
     most = None if whole else MOST
     actions = [action.variable for action in system.model.actions][:most]
     notes = [_averaged(block) for block in system.F[:most]]
@@ -60,18 +58,13 @@ def formulas(system: System, file: tree.File, params: Mapping[str, Any], whole: 
         sampled if note else mean for mean, sampled, note in zip(system.F, system.Q, notes, strict=False)
     ]
     pulls = system.penalty_gradient[:most]
-    writer = _Writer(system.model, Vocabulary(system.model, file, params), [*costs, *pulls], most)
+    writer = _Writer(system.model, words, [*costs, *pulls], most)
     F = [writer.entry(*parts) for parts in zip(actions, costs, notes, strict=True)]
     penalty_gradient = [writer.entry(*parts) for parts in zip(actions, pulls, strict=True)]
     if len(F) < len(system.F):
         writer.notes[f"These are the first {len(F)} of {len(system.F):,} action statements; {ALL}."] = None
     lets = writer.lets()
     return Formulas(F, penalty_gradient, lets, writer.indices.listings, list(writer.notes))
-
-
-def hides_mean(file: tree.File) -> bool:
-    """Whether the file declares an E of its own."""
-    return any(isinstance(node, Declaration) and node.name.id == "E" for node in nodes.descendants(file))
 
 
 def _averaged(block: Formula) -> str:
@@ -93,7 +86,7 @@ class _Writer:
             rule.value: "_".join(filter(None, ["gh"[rule.equality], *rule.name.split("."), rule.side]))
             for rule in model.constraints
         }
-        self._mean = nodes.MEAN if hides_mean(words.file) else "E"
+        self._mean = nodes.MEAN if words.hides_mean else "E"
         self._named = _worth_naming(roots)
         self._heads: dict[Array, tuple[str, Frame]] = {}
         self._waiting: list[Formula] = []
@@ -111,7 +104,7 @@ class _Writer:
 
     def lets(self) -> list[Equation]:
         """The named formulas that were read, in the order of their first use."""
-        found = []
+        found: list[Equation] = []
         for array in self._waiting:  # it grows on the way
             if len(found) == self._most:
                 self.notes[f"Further definitions are left out; {ALL}."] = None

@@ -19,10 +19,10 @@ from gnepc.syntax import tree
 def index_list(
     words: Vocabulary, outer: Frame, rows: Frame, terms: Mapping[str, tree.Expr], clauses: Sequence[str]
 ) -> tree.IndexList | None:
-    """The items that bind the columns which `rows` adds to `outer`, and the condition that leaves just `rows`.
+    """The items that bind the columns which `rows` adds to `outer`, and the condition that leaves `rows`.
 
-    Only facts that hold on all of `rows` are used, so the list makes at least those; it is right once it makes
-    no more. `terms` says what the file's indices stand for here, and `clauses` which phrases to prefer.
+    Only facts that hold on all of `rows` are used, so the list makes at least those; it is right once it
+    makes no more. `terms` says what the file's indices stand for here, and `clauses` which phrases to prefer.
     """
 
     def preferred(facts: list[tree.Expr]) -> list[tree.Expr]:

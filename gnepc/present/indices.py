@@ -146,7 +146,7 @@ class Indices:
         return nodes.name(self._listed[key].name)
 
     def numbers(self, values: Floats, frame: Frame, hint: str) -> tree.Expr:
-        """Fixed numbers: the value of an index, a count of terms, or 1 on the rows where a term is present."""
+        """Fixed numbers: the value of an index, a count of terms, or 1 where a term is present."""
         if (values == values[0]).all():
             return nodes.number(values[0])
         frame, first = _narrowed(frame, np.unique(values, return_inverse=True)[1], Space(0))
@@ -185,7 +185,7 @@ def _narrowed(frame: Frame, rows: Ints, space: Space) -> tuple[Frame, Ints]:
     keys = [space.columns[key][rows] for key in space.keys if key in space.columns]
     own = [name for name, codes in frame.columns.items() if any(np.array_equal(codes, key) for key in keys)]
     kept = own if decide(own) else list(frame.columns)
-    for name in reversed(frame.columns):
+    for name in reversed(list(frame.columns)):
         if name in kept and name not in own and decide(fewer := [other for other in kept if other != name]):
             kept = fewer
     first = frame.relation(kept).distinct()[0]

@@ -23,7 +23,7 @@ def study_blocks(study: Study) -> list[Block]:
                 figure(x, 3)
                 for x in (
                     each.msd,
-                    each.prediction and each.prediction.msd,
+                    each.prediction.msd if each.prediction else None,
                     each.bias,
                     each.steady_error**0.5,
                 )
@@ -39,7 +39,7 @@ def study_blocks(study: Study) -> list[Block]:
         Paragraph(
             f"{runs}. The steady state is the second half of a run; gnepc simulate makes larger studies."
         ),
-        *(Picture(figure_bytes(plot, "svg"), plot.get_label()) for plot in figures(study).values()),
+        *(Picture(figure_bytes(plot, "svg"), str(plot.get_label())) for plot in figures(study).values()),
         Table(header, "wnnnnnnw", rows),
         *notes,
     ]

@@ -9,68 +9,31 @@ from typing import Protocol
 
 from gnepc.present.document import SCIENTIFIC, SUBSCRIPTED
 
-GREEK = {
-    name: unicodedata.lookup(
-        f"GREEK {'CAPITAL' if name[0].isupper() else 'SMALL'} LETTER {name.replace('mbda', 'mda')}"
-    )
-    for name in ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
-}
-_PAIRS = ["ℓ", "ell", "∇", "nabla", "∞", "infty", "∈", "in", "∉", "notin", "≤", "le", "≥", "ge", "≠", "ne", "≈", "approx", "×", "times", "·", "cdot", "±", "pm", "∼", "sim", "↦", "mapsto", "→", "to", "∑", "sum", "Σ", "Sigma", "⊆", "subseteq", "⟨", "langle", "⟩", "rangle", "‖", "Vert", "∂", "partial", "√", "surd", "∅", "emptyset", "{", "{", "}", "}"]
+_GREEK_NAMES = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau
+    upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"""
+GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+_SIGN_NAMES = """ell nabla infty in notin le ge ne approx times cdot pm sim mapsto to sum subseteq langle
+    rangle Vert partial surd emptyset { }"""
 _MATH = (
     {letter: f"\\{name} " for name, letter in GREEK.items()}
-    | {sign: f"\\{name} " for sign, name in zip(_PAIRS[::2], _PAIRS[1::2], strict=True)}
     | {
-        "−": "-",
-        "…": r"\ldots ",
-        "𝔼": r"\mathbb{E}",
-        "𝟏": r"\mathbf{1}",
-        "µ": r"\mu ",
-        "<": "<",
-        ">": ">",
-        "|": "|",
+        sign: f"\\{name} "
+        for sign, name in zip("ℓ∇∞∈∉≤≥≠≈×·±∼↦→∑⊆⟨⟩‖∂√∅{}", _SIGN_NAMES.split(), strict=True)
     }
-    | {
-        "²": "^2",
-        "³": "^3",
-        "⁴": "^4",
-        "¹": "^1",
-        "⁻": "^-",
-        "ᵀ": r"^\top ",
-        "½": "^{1/2}",
-        "′": "'",
-        "″": "''",
-        "₀": "_0",
-    }
+    | {"−": "-", "…": r"\ldots ", "𝔼": r"\mathbb{E}", "𝟏": r"\mathbf{1}", "µ": r"\mu "}
+    | {"<": "<", ">": ">", "|": "|", "′": "'", "″": "''", "½": r"\tfrac12", "ᵀ": r"^\top ", "₀": "_0"}
+    | {raised: f"^{{{plain}}}" for raised, plain in zip("⁻¹²³⁴", "-1234", strict=True)}
 )
-_TEXT = {sign: f"\\{sign}" for sign in "#$%&_"} | {sign: f"{{{sign}}}" for sign in "[]*"}
-_TEXT |= {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "-": "-{}",
-    "`": r"\texttt{\char18}",
-}
-_TEXT |= {
-    '"': r"\texttt{\char34}",
-    "'": "'{}",
-    "–": "--{}",
-    "—": "---{}",
-    "…": r"\ldots{}",
-    "“": "{}``",
-    "”": "''",
-    "’": "'{}",
-}
-_TEXT |= {
-    letter: f"\\{name}{{}}"
-    for letter, name in zip("ßæÆøØœŒłŁ", ["ss", "ae", "AE", "o", "O", "oe", "OE", "l", "L"], strict=True)
-}
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
+_TEXT = (
+    {sign: f"\\{sign}" for sign in "#$%&_"}
+    | {sign: f"{{{sign}}}" for sign in "[]*"}  # after \\ they would be read as its arguments
+    | {sign: f"\\texttt{{\\char{code}}}" for sign, code in (('"', 34), ("`", 18))}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "…": r"\ldots{}"}
+    | {"-": "-{}", "'": "'{}", "–": "--{}", "—": "---{}", "“": "{}``", "”": "{}''", "’": "'{}"}
+    | {"ß": r"\ss{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}"}
 )
+_COMBINING = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING, "`'^~=u.\"rHvc", strict=True))
 
 
 def latex_text(text: str) -> str:
@@ -82,16 +45,12 @@ def _latex_character(character: str) -> str:
     if character in _TEXT:
         return _TEXT[character]
     if character in _MATH:
-        return (
-            f"\\ensuremath{{{{}}{_MATH[character].strip()}}}"
-            if character in "²³⁴¹⁻ᵀ½₀"
-            else f"\\ensuremath{{{{{_MATH[character].strip()}}}}}"
-        )
+        return f"\\ensuremath{{{{{_MATH[character].strip()}}}}}"
     if " " <= character <= "~":
         return character
-    letter, *accents = unicodedata.normalize("NFD", character)
-    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", character)
+    if parts[0].isascii() and parts[0].isalpha() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
     return f"\\texttt{{{{[}}U+{ord(character):04X}{{]}}}}"
 
 
@@ -110,7 +69,7 @@ def prose(text: str, notation: Notation) -> str:
 
 
 class Notation(Protocol):
-    """The first three give running text. The others give mathematics, and arguments named `math` are that too."""
+    """The first three give running text, the others mathematics. Arguments named `text` are plain."""
 
     def escaped(self, text: str) -> str: ...
     def power_of_ten(self, digits: str, power: str) -> str: ...
@@ -158,7 +117,7 @@ class Latex:
     def sign(self, text: str, prefix: bool = False) -> str:
         if prefix:
             return f"{{{_MATH.get(text, text)}}}"
-        return r",\allowbreak " if text == "," else f" {_MATH.get(text, text).strip()} "
+        return r",\penalty2000 " if text == "," else f" {_MATH.get(text, text).strip()} "
 
     def space(self, wide: bool = False) -> str:
         return r"\allowbreak\qquad " if wide else r"\,\penalty900 "

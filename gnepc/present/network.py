@@ -135,6 +135,7 @@ def _svg(points: Floats, edges: Ints, families: Ints, labels: list[str]) -> str:
             f'<text x="{x:.1f}" y="{y + 4.5:.1f}">{html.escape(labels[place])}</text>'
         )
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" width="{WIDTH}" height="{height}" '
-        f'font-family="sans-serif" font-size="12" text-anchor="middle">{"".join(shapes)}</svg>'
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" width="{WIDTH}" '
+        f'height="{height}" font-family="sans-serif" font-size="12" text-anchor="middle">'
+        f"{''.join(shapes)}</svg>"
     )

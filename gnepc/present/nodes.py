@@ -157,9 +157,11 @@ def names_in(node: tree.Node) -> dict[str, None]:
 
 
 def substituted(node: Any, values: Mapping[str, tree.Expr]) -> Any:
-    """The tree with other trees in place of some names. Names of arrays and functions stay."""
+    """The tree with other trees in place of some names. An array's name can only gain subscripts."""
     if isinstance(node, tree.Name):
         return values.get(node.id, node)
+    if isinstance(node, tree.Subscript) and isinstance(head := values.get(node.name.id), tree.Subscript):
+        return replace(head, indices=head.indices + substituted(node.indices, values))
     if isinstance(node, tuple):
         return tuple(substituted(part, values) for part in node)
     if not isinstance(node, tree.Node):

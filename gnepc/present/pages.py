@@ -29,7 +29,7 @@ def html_page(document: Document) -> str:
 
 
 def _render(template: str, environment: jinja2.Environment, document: Document, notation: Notation) -> str:
-    """Whatever a template prints is escaped as text, unless it is `Markup`, which only the typesetter makes."""
+    """Whatever a template prints is escaped as text, unless the notation made it, as `Markup`."""
     environment.trim_blocks = environment.lstrip_blocks = environment.keep_trailing_newline = True
     environment.undefined = jinja2.StrictUndefined
     environment.finalize = lambda value: (
@@ -68,4 +68,4 @@ def _widths(table: Table) -> float:
     """The share of the line that each prose column of a LaTeX table can have."""
     columns = zip(table.kinds, table.header, *table.rows, strict=True)
     used = sum(2.5 + (max(map(len, cells)) if kind != "p" else 0) for kind, *cells in columns)
-    return round(max(1 - used / 92, 0.2) / max(table.kinds.count("p"), 1), 2)
+    return round(max(1 - used / 105, 0.2) / max(table.kinds.count("p"), 1), 2)

@@ -28,9 +28,10 @@ from gnepc.present.document import (
     sentence,
     some,
 )
-from gnepc.present.formulas import ALL, formulas, hides_mean
+from gnepc.present.formulas import ALL, formulas
+from gnepc.present.vocabulary import Vocabulary
 from gnepc.runtime.names import name_at
-from gnepc.syntax import parse_text, tree
+from gnepc.syntax import tree
 
 ROWS = 20
 """The most agents, constraints or entries of a table that are listed, unless all are asked for."""
@@ -48,9 +49,8 @@ class Subject:
     """Long lists are given in full."""
 
     @cached_property
-    def file(self) -> tree.File:
-        source = self.compiled.model.source
-        return parse_text(source.text, source.path)
+    def words(self) -> Vocabulary:
+        return Vocabulary(self.compiled.model, self.params)
 
     @cached_property
     def report(self) -> dict[str, Any]:
@@ -65,19 +65,24 @@ class Subject:
         rho, mu = (sources[report["defaults"][key]] for key in ("rho_from", "mu_from"))
         mu = "declared" if np.isfinite(game.at().steps).all() else mu
         subtitle = (
-            f"{size_line(game)}. Learning runs {report['method'].upper()} with ρ = {figure(report['rho'])} "
-            f"({rho}) and {steps_of(report)} ({mu}), for {report['iterations']:,} iterations"
+            f"{size_line(game)}. By default gnepc solve runs {report['method'].upper()} with "
+            f"ρ = {figure(report['rho'])} ({rho}) and {steps_of(report)} ({mu}), "
+            f"for {report['iterations']:,} iterations"
             f"{', clipped to the bounds of the actions' * game.project}."
         )
         broken = [entry["title"] for entry in report["assumptions"].values() if entry["status"] == "fails"]
         alarms = [f"Assumptions that fail: {'; '.join(broken)}."] * bool(broken) + [failure] * bool(failure)
-        names = frozenset(nodes.names_in(self.file))
-        return Document(game.name, subtitle, alarms, sections, names, hides_mean(self.file))
+        names = frozenset(self.words.mentioned)
+        return Document(game.name, subtitle, alarms, sections, names, self.words.hides_mean)
 
 
 def statement(subject: Subject) -> Section:
-    written = [s for s in subject.file.statements if not isinstance(s, tree.GameName | tree.OptionDecl)]
-    shown = written[: subject.most(STATEMENTS)]
+    words = subject.words
+    written = [s for s in words.file.statements if not isinstance(s, tree.GameName | tree.OptionDecl)]
+    shown = [
+        words.spelled_out(s) if isinstance(s, tree.AgentDecl) else s
+        for s in written[: subject.most(STATEMENTS)]
+    ]
     families = subject.compiled.model.families
     noisy = frozenset(f.name for f in families if any(isinstance(leaf, Random) for leaf in f.loss.leaves))
     blocks: list[Block] = [Statements(shown, subject.params, noisy)]
@@ -132,7 +137,7 @@ def _constraints(subject: Subject) -> list[Block]:
 
 def derived(subject: Subject) -> Section:
     system = subject.compiled.system
-    found = formulas(system, subject.file, subject.params, subject.whole)
+    found = formulas(system, subject.words, subject.whole)
     cost = "cost (minus its payoff)" if any(f.maximises for f in system.model.families) else "cost"
     penalised = "The bounds of the actions are clipped to, and are no part of p." * system.project
     blocks: list[Block] = [
@@ -155,7 +160,8 @@ def derived(subject: Subject) -> Section:
 
 def equilibrium(solution: Mapping[str, Any]) -> Section:
     """`solution` is what `gnepc solve --exact --json` prints where it succeeds."""
-    lead = f"The variational equilibrium, with a KKT residual of {figure(solution['residual'], 1)}."
+    article = "The" if solution["unique"] else "A"
+    lead = f"{article} variational equilibrium, with a KKT residual of {figure(solution['residual'], 1)}."
     if gaps := solution["nash_gap"]:
         search = "" if solution["verified"] else " in a local search"
         lead += f" No agent gains more than {figure(max(gaps.values()), 1)} by deviating{search}."

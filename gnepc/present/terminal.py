@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import sys
-import textwrap
 
 from rich import box
 from rich import table as rich_table
@@ -18,8 +17,7 @@ from gnepc.present.text import text
 
 WIDTH = 110
 COLOURS = {"good": "green", "open": "yellow", "bad": "bold red"}
-TERM = re.compile(r"""(?=\S)(?:"(?:\\.|[^"\\])*"|\[[^][]{,20}\]|(?! [-+] ).)+""")
-"""Up to the next + or - that is in no label and no subscript."""
+TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|[][(){}]| ')
 
 
 def print_document(document: Document) -> None:
@@ -29,11 +27,12 @@ def print_document(document: Document) -> None:
         console.print(Text.assemble((printable(document.title), "bold"), ": ", printable(document.subtitle)))
         for section in document.sections:
             console.print(Text(f"\n{section.title}", "bold underline"))
-            previous = None
+            previous: object = None
             for block in section.blocks:
                 if previous and not (isinstance(block, Paragraph) and isinstance(previous, Paragraph)):
                     console.print()
-                match previous := block:
+                previous = block
+                match block:
                     case Paragraph():
                         console.print(_indented(Text(printable(block.text), COLOURS["bad"] * block.alarming)))
                     case Table():
@@ -71,19 +70,32 @@ def _table(table: Table) -> rich_table.Table:
 
 def _equation(entry: Equation, vector: str, width: int) -> list[str]:
     target = f"{vector}[{text(entry.target)}]" if vector else text(entry.target)
-    tails = filter(None, (entry.over and f"  for {text(entry.over)}", entry.note and f"  # {entry.note}"))
-    lines = ["   "]
-    for piece in (*TERM.findall(printable(f"{target} = {text(entry.value)}")), *map(printable, tails)):
-        if len(lines[-1]) + 1 + len(piece) <= width or not lines[-1].strip():
-            lines[-1] += f" {piece}"
-        else:
-            lines.append(f"        {piece.lstrip()}")
-    return [part for line in lines for part in _folded(line, width)]
+    rows = f"   for {text(entry.over)}" if entry.over else ""
+    lines = _wrapped(printable(f"{target} = {text(entry.value)}{rows}"), width - 8)
+    lines += [f"# {entry.note}"] * bool(entry.note)
+    return [" " * (8 if place else 4) + line for place, line in enumerate(lines)]
 
 
-def _folded(line: str, width: int) -> list[str]:
-    if '"' in line:
-        return [line]
-    return textwrap.wrap(
-        line, width, subsequent_indent=" " * 10, break_long_words=False, break_on_hyphens=False
-    )
+def _wrapped(formula: str, width: int) -> list[str]:
+    """Breaks inside as few brackets as it can, best before a + or a -, and never inside a label."""
+    costs, depth = {}, 0
+    for token in TOKEN.finditer(formula):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if token[0] == " ":
+            loose = formula.startswith(("+ ", "- ", "for ", "if ", "else "), token.end())
+            costs[token.start()] = 2 * depth + (
+                0 if loose else 3 if formula.startswith(("* ", "/ "), token.end()) else 6
+            )
+    lines, start = [], 0
+    while len(formula) - start > width:
+        spaces = [place for place in range(start + width // 3, start + width + 1) if place in costs]
+        end = (
+            min(reversed(spaces), key=costs.__getitem__)
+            if spaces
+            else next((p for p in costs if p > start + width), 0)
+        )
+        if not end:
+            break
+        lines.append(formula[start:end].strip())
+        start = end + 1
+    return [*lines, formula[start:].strip()]

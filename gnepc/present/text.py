@@ -35,11 +35,6 @@ def _is_plain_product(node: tree.Node) -> bool:
     return isinstance(node, tree.Product) and "%" not in node.operators
 
 
-def negated_level(node: tree.Negate) -> int:
-    """The loosest operand that needs no brackets after the minus sign."""
-    return Level.PRODUCT if _is_plain_product(node.operand) else Level.POWER
-
-
 def text(node: tree.Node, least: int = Level.CHOICE) -> str:
     """In brackets if the node binds more loosely than `least`."""
     return f"({_bare(node)})" if level(node) < least else _bare(node)
@@ -72,7 +67,7 @@ def _bare(node: tree.Node) -> str:
             rest = (f" {operator} {text(factor, Level.SIGN)}" for operator, factor in factors)
             return text(node.factors[0], Level.PRODUCT) + "".join(rest)
         case tree.Negate():
-            return f"-{text(node.operand, negated_level(node))}"
+            return f"-{text(node.operand, Level.PRODUCT if _is_plain_product(node.operand) else Level.POWER)}"
         case tree.Power():
             return f"{text(node.base, Level.ATOM)}^{text(node.exponent, Level.ATOM)}"
         case tree.Conditional():

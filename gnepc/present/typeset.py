@@ -10,7 +10,7 @@ from gnepc.diagnostics import printable
 from gnepc.model.mentions import pattern_of
 from gnepc.present import nodes
 from gnepc.present.markup import GREEK, Notation
-from gnepc.present.text import Level, level, negated_level
+from gnepc.present.text import Level, level
 from gnepc.syntax import tree
 
 Math: TypeAlias = list[str]
@@ -115,18 +115,13 @@ class Typesetter:
             case tree.Sum():
                 math = self.of(node.terms[0], Level.SUM)
                 for sign, term in zip(node.signs[1:TERMS], node.terms[1:TERMS], strict=True):
-                    least = Level.ATOM if isinstance(term, tree.Negate) else Level.PRODUCT
+                    least: int = Level.ATOM if isinstance(term, tree.Negate) else Level.PRODUCT
                     math += [marks.sign("+" if sign > 0 else "−"), *self.of(term, least)]
                 return math + [marks.sign("+"), self.name("…")] * (len(node.terms) > TERMS)
             case tree.Product():
                 return self._product(node)
             case tree.Negate():
-                least = (
-                    Level.PRODUCT
-                    if _level(node.operand) == Level.PRODUCT and not isinstance(node.operand, tree.Negate)
-                    else negated_level(node)
-                )
-                return [marks.sign("−", prefix=True), *self.of(node.operand, least)]
+                return [marks.sign("−", prefix=True), *self._factor(node.operand, True, Level.PRODUCT)]
             case tree.Power():
                 return self._power(node.base, node.exponent)
             case tree.Conditional():
@@ -146,7 +141,10 @@ class Typesetter:
             case tree.Not():
                 return [marks.words("not "), *self.of(node.operand, Level.ATOM)]
             case tree.Range():
-                return self.bracketed(self.listed([node.first, nodes.MORE, node.last]), pair="{}")
+                middle: list[tree.Expr] = [nodes.MORE]
+                if isinstance(node.first, tree.Number) and nodes.is_number(node.last, node.first.value + 1):
+                    middle = []
+                return self.bracketed(self.listed([node.first, *middle, node.last]), pair="{}")
             case tree.Tuple() | tree.ListLiteral() | tree.SetLiteral():
                 shown = [*node.elements[:ELEMENTS], *[nodes.MORE] * (len(node.elements) > ELEMENTS)]
                 return self.bracketed(
@@ -187,16 +185,22 @@ class Typesetter:
         return [*math[:-1], self.marks.script(math[-1], above=above)]
 
     def _factor(self, node: tree.Expr, last: bool, least: int = Level.POWER) -> Math:
-        """A sum over indices reaches to the end of its product, so only the last factor goes without brackets."""
+        """A sum over indices reaches to the end of its product, so it needs brackets unless it is last."""
         if isinstance(node, tree.Negate):
             return self.of(node, Level.ATOM)
         return self.of(node, Level.PRODUCT if last and isinstance(node, tree.Reduction) else least)
+
+    def _times(self, factor: tree.Expr) -> str:
+        """What stands before a factor: a dot keeps digits apart from what precedes them."""
+        while isinstance(factor, tree.Power | tree.Product):
+            factor = factor.base if isinstance(factor, tree.Power) else factor.factors[0]
+        return self.marks.sign("·") if isinstance(factor, tree.Number) else self.marks.space()
 
     def _juxtaposed(self, factors: Sequence[tree.Expr], closed: bool = True) -> Math:
         math: Math = []
         for place, factor in enumerate(factors):
             if place:
-                math.append(self.marks.sign("·") if _starts_with_digit(factor) else self.marks.space())
+                math.append(self._times(factor))
             if place == 0 and isinstance(factor, tree.Negate) and len(factors) > 1:
                 math += [self.marks.sign("−", prefix=True), *self._factor(factor.operand, last=False)]
             else:
@@ -234,7 +238,7 @@ class Typesetter:
                 *(self.bracketed(divisor) if len(below) > 1 else divisor),
             ]
         rest: list[tree.Expr] = []
-        if all(isinstance(factor, tree.Number) for factor in below) and _size(node) > 4:
+        if all(isinstance(factor, tree.Number) for factor in below) and _size(node) > 3:
             leading = isinstance(above[0], tree.Number)
             above, rest = above[:leading] or [nodes.number(1)], above[leading:]
         elif _size(node) > WIDE:
@@ -255,7 +259,11 @@ class Typesetter:
             )
             if nodes.is_number(node.then, 1):
                 return [indicator]
-            return [indicator, marks.space(), *self._factor(node.then, last=True, least=Level.PRODUCT)]
+            return [
+                indicator,
+                self._times(node.then),
+                *self._factor(node.then, last=True, least=Level.PRODUCT),
+            ]
         rows = []
         rest: tree.Expr = node
         while isinstance(rest, tree.Conditional):
@@ -290,7 +298,3 @@ def _size(node: tree.Node) -> int:
 
 def _is_tall(node: tree.Node) -> bool:
     return isinstance(node, tree.Reduction) or (isinstance(node, tree.Product) and "/" in node.operators)
-
-
-def _starts_with_digit(node: tree.Expr) -> bool:
-    return _starts_with_digit(node.base) if isinstance(node, tree.Power) else isinstance(node, tree.Number)

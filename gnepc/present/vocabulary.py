@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from gnepc.present import nodes
 from gnepc.present.text import text
 from gnepc.runtime.names import FIRST_LABEL, decode_elements
 from gnepc.runtime.types import Bools, Ints
-from gnepc.syntax import tree
+from gnepc.syntax import parse_text, tree
 
 T = TypeVar("T")
 SAMPLE = 24
@@ -73,8 +73,10 @@ class Phrase:
 
 
 class Vocabulary:
-    def __init__(self, model: Model, file: tree.File, params: Mapping[str, Any]) -> None:
-        self.file, self._labels = file, model.labels
+    def __init__(self, model: Model, params: Mapping[str, Any]) -> None:
+        """`params` are the values that the model was built with."""
+        self.file = file = parse_text(model.source.text, model.source.path)
+        self._labels = model.labels
         self._context = Context(model.source)
         for label in model.labels:
             self._context.code(label)
@@ -85,6 +87,7 @@ class Vocabulary:
         self.data = {
             name for name, s in self._context.symbols.items() if not isinstance(s.node, tree.LetDecl)
         }
+        self.hides_mean = "E" in self.declared
         self.mentioned = {part.id for part in parts if isinstance(part, tree.Name)}
         items = [part for part in parts if isinstance(part, tree.Item)]
         bound = (part.id for item in items for part in pattern_of(item) if isinstance(part, tree.Name))
@@ -100,7 +103,7 @@ class Vocabulary:
         members = [nodes.compare(item.pattern, "in", item.domain) for item in items if item.pattern]
         factors = (fact for item in items for fact in self._factors(item))
         self.memberships = self._phrases([*members, *factors, *self._unnamed_members(model, items)])
-        self.numbers = self._phrases(part for part in parts if _is_count(part) or _is_remainder(part))
+        self.numbers = self._phrases(filter(_is_fixed_number, parts))
         ones = (part.over for part in parts if isinstance(part, tree.Reduction))
         counts = (tree.Reduction(nodes.NOWHERE, nodes.name("sum"), nodes.number(1), over) for over in ones)
         self.counts = self._phrases(counts, binding=True)
@@ -159,6 +162,22 @@ class Vocabulary:
                 indices = tuple(name for name in nodes.names_in(node) if name in self._indices)
                 phrases[text(node)] = Phrase(node, indices)
         return list(phrases.values())
+
+    def spelled_out(self, agent: tree.AgentDecl) -> tree.AgentDecl:
+        """The block, with the family's indices that its `let`s use as their leading subscripts."""
+        implied = {
+            name: [nodes.name(index) for index in symbol.implied]
+            for name, symbol in self._context.locals[agent].items()
+            if symbol.implied and name not in self._indices
+        }
+        full = {name: nodes.subscripted(name, indices) for name, indices in implied.items()}
+        members = list(nodes.substituted(agent.members, full))
+        for place, member in enumerate(members):
+            if isinstance(member, tree.LetDecl) and member.name.id in implied:
+                over = member.over or tree.IndexList(nodes.NOWHERE, (), None)
+                leading = (tree.Item(nodes.NOWHERE, None, index) for index in implied[member.name.id])
+                members[place] = replace(member, over=replace(over, items=(*leading, *over.items)))
+        return replace(agent, members=tuple(members))
 
     def fresh(self, wanted: str, frame: Frame) -> str:
         """A name for a new index: the wanted one, unless it means something else here."""
@@ -249,9 +268,8 @@ def variants(phrases: Sequence[Phrase], terms: Mapping[str, tree.Expr]) -> Itera
             yield node
 
 
-def _is_count(node: tree.Node) -> bool:
-    return isinstance(node, tree.Call) and node.name.id == "card"
-
-
-def _is_remainder(node: tree.Node) -> bool:
+def _is_fixed_number(node: tree.Node) -> TypeGuard[tree.Expr]:
+    """`card(S)` or `a % b`, which the model replaces by its values."""
+    if isinstance(node, tree.Call):
+        return node.name.id == "card"
     return isinstance(node, tree.Product) and node.operators[-1] == "%"

@@ -1,4 +1,4 @@
-"""A printed formula is read back as .gnep text, and has to give the numbers of the one it was printed from."""
+"""A printed formula is read back as .gnep text, and has to give the numbers of the original."""
 
 import re
 
@@ -10,11 +10,13 @@ from gnepc.algebra.evaluate import Evaluator
 from gnepc.model.game import block
 from gnepc.present.formulas import formulas
 from gnepc.present.text import text
-from support import EXAMPLES, PROBLEMS, model_of, random_game, system_of, tree_of
+from gnepc.present.vocabulary import Vocabulary
+from support import EXAMPLES, PROBLEMS, model_of, random_game, system_of
 
 
 def printed(game, whole=True):
-    return formulas(system_of(game), tree_of(game), {}, whole)
+    system = system_of(game)
+    return formulas(system, Vocabulary(system.model, {}), whole)
 
 
 def lines(definitions):
@@ -50,11 +52,8 @@ def read_back(game, found):
                 name = f"{stem}_{number}"
                 indices = f"[{keys}" if keys else ""
                 reads.append(f"sum({name}{indices} for {text(d.over)})" if d.over else name)
-            rows = (
-                f"[{'(' * (',' in keys)}{keys[:-1]}{')' * (',' in keys)} in {{({keys[:-1]}) for {text(d.over)}}}]"
-                if d.over
-                else ""
-            )
+            pattern = f"({keys[:-1]})" if "," in keys else keys[:-1]
+            rows = f"[{pattern} in {{{pattern} for {text(d.over)}}}]" if d.over else ""
             added.append(f"let {name}{rows} = {value}")
     new = "\n".join([*added, f"agent reader {{ action unused minimize unused^2 + {' + '.join(reads)} }}"])
     for d in found.lets:
@@ -75,7 +74,7 @@ def domain_of(listing):
 
 def assert_reads_back(game):
     system = system_of(game)
-    found = formulas(system, tree_of(game), {}, whole=True)
+    found = formulas(system, Vocabulary(system.model, {}), whole=True)
     again = read_back(game, found)
     rng = np.random.default_rng(0)
     w = rng.uniform(0.1, 1.5, (3, again.dimension)) * np.array([[1], [4], [1 if system.project else -1]])
