@@ -43,14 +43,14 @@ class Analysis:
         return self.report | _by_method(self._game, self._bounds, self._settings, True)
 
 
+@np.errstate(all="ignore")
 def analyse(system: System, game: Game, rho: float | None = None, mu: float | None = None) -> Analysis:
     """`rho` and `mu` replace the file's options. `game` has no bounds yet."""
     options = system.model.options
     rho, mu = options.rho if rho is None else rho, options.mu if mu is None else mu
-    with np.errstate(all="ignore"):
-        costs, penalties = derive_costs(system, game), derive_penalties(system, game)
-        assumptions = check_assumptions(system, game, costs, penalties)
-        bounds = StepBounds(by_name(costs, penalties), assumptions, game.project)
+    costs, penalties = derive_costs(system, game), derive_penalties(system, game)
+    assumptions = check_assumptions(system, game, costs, penalties)
+    bounds = StepBounds(by_name(costs, penalties), assumptions, game.project)
     scales = _scales(system, game, bounds.constants, rho)
     constants = {name: _constant(constant) for name, constant in bounds.constants.items()}
     defaults = {
@@ -96,6 +96,7 @@ def _scales(system: System, game: Game, constants: Mapping[str, Constant], rho: 
     return measure_scales(game, game.at(), rho, costs, number(L_p) if steady_penalty else None)
 
 
+@np.errstate(all="ignore")
 def _by_method(game: Game, bounds: StepBounds, settings: Settings, predicting: bool) -> dict[str, Any]:
     """The step-size bounds and the predictions."""
     predictor, rho = Predictor(game, game.at()), settings.rho

@@ -17,9 +17,9 @@ from gnepc.runtime.scales import Scales, sharp_step, two_digits
 from gnepc.runtime.types import Floats
 
 STEADY, TOTAL, ACCEPTED = 0.68, 0.8, 0.92
-"""As shares of the accuracy: the error in steady state, the error when the run ends, and the most in a trial."""
+"""As shares of the accuracy: the error in steady state, at the end of the run, and at most in a trial."""
 TRIAL_RUNS, TRIAL_WORK = 64, 150_000_000
-"""A trial is made if its actions times iterations times runs, with 1,000 added per iteration, fit the work."""
+"""A trial is made where iterations × (1,000 + runs × actions) is at most the work."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def tune(
             return tuned
         aim *= max(0.3, TOTAL * accuracy / tuned.measured)
     raise error(
-        f"trial runs of {method} ended {tuned.measured:.3g} from the equilibrium, which the prediction misses",
+        f"trial runs of {method} ended {tuned.measured:.3g} from the equilibrium, unlike predicted",
         hint="the game may have several equilibria; `gnepc inspect` lists the assumptions that fail",
     )
 
@@ -97,7 +97,7 @@ class _Tuner:
         raise error("no rho brings the penalised equilibrium that near", hint="ask for less accuracy")
 
     def settings(self, aim: float, accuracy: float) -> Tuned:
-        """The largest step whose steady error fits, over a range of ρ, since the time to settle is about 1/μ."""
+        """The largest step whose steady error fits, over a range of ρ: settling takes about 1/μ."""
         allowed, best, last = STEADY * aim, None, Prediction()
         rho = self.least_rho(allowed)
         for _ in range(30):
@@ -109,10 +109,10 @@ class _Tuner:
                 last = self.predictor.predict(self.method, mu, rho)
                 if last.error is not None and last.error <= allowed:
                     best = Tuned(self.method, rho, mu, 0, last, proven and mu < limit / 0.8)
-                if self.mu or (last.error is None and mu < limit / 1e3):
+                if self.mu or (last.error is None and mu < limit / (1e3 if last.bias else 10)):
                     break
                 mu = two_digits(mu * _shrinkage(last, allowed))
-            closed = self.gap(rho) < allowed / 5
+            closed = self.gap(rho) < allowed / 5 or last.error is None
             if self.rho is not None or closed or (best and limit <= best.mu):
                 break
             rho = two_digits(rho * self.stride)

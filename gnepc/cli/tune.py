@@ -72,6 +72,7 @@ def _summary(tuned: Tuned) -> str:
     parts = (
         f"penalty gap {steady.penalty_gap:.2g}, bias {steady.bias:.2g}, noise {(steady.msd or 0) ** 0.5:.2g}"
     )
+    flags = f"--method {tuned.method} --rho {tuned.rho:g} --mu {tuned.mu:g} --iterations {tuned.iterations}"
     rows = {
         "method": tuned.method,
         "rho": f"{tuned.rho:g}",
@@ -79,6 +80,6 @@ def _summary(tuned: Tuned) -> str:
         "iterations": f"{tuned.iterations:,}",
         "predicted": f"{steady.error:.3g} in steady state ({parts})",
         "measured": measured,
-        "flags": f"--method {tuned.method} --rho {tuned.rho:g} --mu {tuned.mu:g} --iterations {tuned.iterations}",
+        "flags": flags,
     }
     return "\n".join(f"{name:<12}{text}" for name, text in rows.items())

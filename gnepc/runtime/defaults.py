@@ -48,14 +48,20 @@ def choose(
     else:
         steps = _checked_steps(mu, len(equations.steps))
     unset = np.isnan(steps)
+    chosen_rho = rho is None and stored.get("rho_from") != "given"
     # Steps that the user chose were chosen for the printed ρ, so it follows the parameters only without them.
-    if rho is None and not (changed and unset.all() and stored.get("rho_from") == "compiler"):
+    if rho is None and not (changed and unset.all() and chosen_rho):
         rho = game.bounds.get("rho")
     notes: list[str] = []
     if rho is None or iterations is None or unset.any():
         fresh = changed or not stored.get("scales")
         scales = measure_scales(game, equations, rho) if fresh else Scales(**stored["scales"])
-        rho = _default_rho(scales, steps[~unset]) if rho is None else rho
+        rho = _default_rho(game, scales, steps[~unset]) if rho is None else rho
+        if chosen_rho and rho < scales.rho / 3:
+            notes.append(
+                f"rho = {rho:g} is held down to suit the step size, so the constraints hold only roughly; "
+                f"closing the penalty gap takes rho = {scales.rho:g}"
+            )
         if unset.any():
             steps[unset] = _default_step(game, scales, changed, method, rho, notes)
         if iterations is None:
@@ -143,11 +149,12 @@ def _longest_run(game: Game) -> int:
     return int(two_digits(max(5_000, 400_000 / (1 + len(game.owner) / 800))))
 
 
-def _default_rho(scales: Scales, given_steps: Floats) -> float:
-    """The ρ that closes the penalty gap, as far as the user's own steps can bear it."""
-    if not (len(given_steps) and scales.L_p):
+def _default_rho(game: Game, scales: Scales, given_steps: Floats) -> float:
+    """The ρ that closes the penalty gap, as far as the given steps, or the longest run, can bear it."""
+    step = given_steps.max(initial=scales.monotone * _settling_time(scales, "atp") / _longest_run(game))
+    if not (step and scales.L_p):
         return scales.rho
-    return min(scales.rho, two_digits(1 / (given_steps.max() * scales.L_p)))
+    return min(scales.rho, two_digits(max(1 / step, scales.ell) / scales.L_p))
 
 
 def _settling_time(scales: Scales, method: str) -> float:

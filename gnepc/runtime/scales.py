@@ -89,7 +89,7 @@ def measure_scales(
             folds=math.log(max(distance / size, 1.0) / START_SHARE),
             monotone=bool(rate > 0),
             rho=rho,
-            noise_step=(NOISE_SHARE * size) ** 2 / noise if noise > 0 else blind,
+            noise_step=NOISE_SHARE**2 * size * size / noise if 0 < noise < math.inf else blind,
             bias_step=BIAS_SHARE * size / force if force > 1e-9 * ell * size else None,
             ground="comes from the slopes near the equilibrium",
         )
@@ -100,12 +100,12 @@ def _size(start: Floats, w: Floats) -> float:
     return float(max(np.linalg.norm(w), np.linalg.norm(w - start) / 100)) or 1.0
 
 
-def _krylov_basis(apply: Callable[[Floats], Floats], size: int) -> Floats:
+def _krylov_basis(apply: Callable[[Floats], Floats], size: int, start: Floats | None = None) -> Floats:
     """Orthonormal rows that span the directions in which `apply` is largest and smallest."""
     if size <= WHOLE_JACOBIAN:
         return np.eye(size)
     basis = np.zeros((min(24, max(8, 2_000_000 // size)), size))
-    vector = np.random.default_rng(0).standard_normal(size)
+    vector = np.random.default_rng(0).standard_normal(size) if start is None else start.copy()
     for row in range(len(basis)):
         before = np.linalg.norm(vector)
         for _ in range(2):
@@ -119,7 +119,8 @@ def _krylov_basis(apply: Callable[[Floats], Floats], size: int) -> Floats:
 
 def _operator_norm(apply: Callable[[Floats], Floats], size: int) -> float:
     images = np.nan_to_num(apply(_krylov_basis(apply, size)), posinf=0.0, neginf=0.0)
-    return float(np.sqrt(np.linalg.eigvalsh(images @ images.T)[-1]))
+    images /= (scale := float(np.abs(images).max()) or 1.0)
+    return scale * math.sqrt(np.linalg.eigvalsh(images @ images.T)[-1])
 
 
 class _Probe:
@@ -215,15 +216,7 @@ class _Probe:
         if self.small and (exact := self._solved(rho, start)) is not None:
             if rho is not None:
                 return self.inside(exact), rho
-            rho, w, allowed = two_digits(soft), exact, GAP_SHARE * _size(start, exact)
-            for _ in range(12):
-                found = self._solved(rho, w)
-                w = exact if found is None else found
-                gap = 4 * allowed if found is None else float(np.linalg.norm(w - exact))
-                if gap <= allowed:
-                    break
-                rho = two_digits(1.15 * rho * gap / allowed)
-            return self.inside(w), rho
+            return self._closest(exact, soft, GAP_SHARE * _size(start, exact))
         w = self.inside(self._pilot(start, soft if rho is None else min(soft, rho), ell))
         if rho is None:
             # 2p/‖∇p‖ is the distance to one broken constraint. Sliding along it adds about as much again.
@@ -231,6 +224,19 @@ class _Probe:
             gap = 4 * float(self.equations.penalty(w)[0]) / pull if pull > 0 else 0.0
             rho = two_digits(soft * min(max(1.0, gap / (GAP_SHARE * _size(start, w))), 1e3))
         return w, rho
+
+    def _closest(self, exact: Floats, rho: float, allowed: float) -> tuple[Floats, float]:
+        """Raise ρ until w*(ρ) is near enough. A smooth custom penalty overshoots, so the best is kept."""
+        best, w = (math.inf, exact, two_digits(rho)), exact
+        for _ in range(16):
+            found = self._solved(rho := two_digits(rho), w)
+            w, gap = (exact, math.inf) if found is None else (found, float(np.linalg.norm(found - exact)))
+            if gap < best[0]:
+                best = gap, w, rho
+            if gap <= allowed or 1.5 * best[0] < gap < math.inf:
+                break
+            rho *= min(1.15 * gap / allowed, 4.0)
+        return self.inside(best[1]), best[2]
 
     def _solved(self, rho: float | None, start: Floats) -> Floats | None:
         found = find_equilibrium(self.game, self.equations, rho, start, iterations=150, verify=False)
@@ -259,19 +265,26 @@ class _Probe:
         equations = self.equations
         noise = equations.Q(w, self.sample) - equations.F(w) if self.sample else np.zeros((1, self.size))
         noise = np.nan_to_num(noise, posinf=0.0, neginf=0.0)
-        power = float(np.mean(np.sum(noise**2, axis=1)))
-        if not self.small:
-            typical = float(np.mean(np.sum(noise * equations.F_tangent(w, noise), axis=1))) / (power or 1.0)
-            return nu, power / math.sqrt(nu * typical) / 2 if nu * typical > 0 else 0.0
-        eye = np.eye(self.size)
-        slope = equations.F_tangent(w, eye) + rho * equations.penalty_tangent(w, eye)
+        if not (self.small or noise.any()):
+            return nu, 0.0
+
+        def apply(v: Floats) -> Floats:
+            return equations.F_tangent(w, v) + rho * equations.penalty_tangent(w, v)
+
+        loudest = noise[np.argmax(np.sum(noise**2, axis=1))]
+        basis = _krylov_basis(apply, self.size, loudest)
+        slope = apply(basis) @ basis.T
         if not np.isfinite(slope).all():
             return 0.0, 0.0
         values, vectors = np.linalg.eigh((slope + slope.T) / 2)
-        strict = values[0] > 1e-12 * values[-1] > 0
+        strict = self.small and values[0] > 1e-12 * values[-1] > 0
         # Where constraints hold the flat directions, they are crossed at the speed of the force.
         rate = max(nu, min(float(values[0]), drift) / 4) if strict else nu
         # The steady covariance is about μ·K^(−½)·R·K^(−½)/2, for the slope K and the noise covariance R.
-        spread = noise @ vectors / np.sqrt(np.maximum(values, rate or np.abs(values).max() / 1e3 or 1.0))
-        covariance = spread.T @ spread / (2 * len(noise))
-        return rate, float(np.trace(covariance) + 2 * math.sqrt(2) * np.linalg.norm(covariance))
+        root = vectors / np.sqrt(np.maximum(values, rate or np.abs(values).max() / 1e3 or 1.0))
+        # A Krylov space serves only the sample that it grew from, so the others are taken to fare alike.
+        spread = noise @ root if self.small else noise * np.linalg.norm(root[0])
+        products = spread @ spread.T / 2
+        mean = float(np.mean(products.diagonal()))
+        np.fill_diagonal(products, 0.0)
+        return rate, mean + 2 * math.sqrt(2 * np.sum(products**2) / max(len(noise) * (len(noise) - 1), 1))

@@ -1,0 +1,128 @@
+"""The second moments of the gradient noise s = Q − F, where Q is affine in w."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse as sp
+
+from gnepc.algebra.arrays import Blocks, Random, Table, walk
+from gnepc.algebra.build import define, value
+from gnepc.algebra.calculus import gradient, tangent
+from gnepc.algebra.degree import degree
+from gnepc.algebra.evaluate import Evaluator
+from gnepc.algebra.index import TooLarge
+from gnepc.algebra.means import Means, NoMean
+from gnepc.analysis.definite import EPS
+from gnepc.analysis.jacobian import jacobian_at
+from gnepc.analysis.matrix import Matrix, diagonal
+from gnepc.analysis.results import Constant
+from gnepc.analysis.spectrum import largest_eigenvalue, number
+from gnepc.derivatives.system import System
+from gnepc.runtime.game import Game
+from gnepc.runtime.scales import known_samples
+
+QUADRATURE = "from a quadrature rule"
+ROUNDED_UP = "raised to cover the rounding error of the moments"
+
+
+@dataclass(frozen=True)
+class Noise:
+    """E‖s(w)‖² = wᵀCw + 2cᵀw + β₀."""
+
+    C: Matrix
+    largest: Constant
+    """λ_max(C)."""
+    cross: float
+    """‖c‖."""
+    floor: Constant
+    """β₀."""
+
+    def covering_pair(self) -> tuple[Constant, Constant]:
+        """α and β. With r = ‖c‖/(λ_max(C)·β₀)^½ ≤ 1, raising both by the factor 1 + r covers 2cᵀw."""
+        alpha, beta = self.largest, self.floor
+        if alpha.value is None or beta.value is None:
+            unknown = alpha if alpha.value is None else beta
+            return (alpha if alpha.value == 0 else unknown), unknown
+        scale = math.sqrt(number(alpha)) * math.sqrt(number(beta))
+        if self.cross <= 1e-12 * scale or not scale:
+            return alpha, beta
+        factor = 1 + (self.cross / scale if self.cross < scale else 1.0)
+        reason = "raised to cover the correlation between the noise's slope and its intercept"
+        proven = alpha.proven and beta.proven
+        return (
+            Constant(factor * number(alpha), "bound" if proven else "estimate", reason),
+            Constant(factor * number(beta), "bound" if proven else "estimate", reason),
+        )
+
+
+def noise_moments(system: System, game: Game) -> Noise | None:
+    """None where the variance of Q has no formula."""
+    zero, means, sloped = np.zeros(len(game.owner)), Means(), has_random_slope(system)
+    try:
+        power = tuple(define("power", Q.space, means.variance(value(Q), Q.space)) for Q in system.Q)
+        slope = gradient(power, [action.variable for action in system.model.actions]) if sloped else ()
+        C = jacobian_at(slope, zero + 1) * 0.5 if sloped else Matrix.of(sp.csr_array((len(zero),) * 2))
+    except (NoMean, TooLarge):
+        return None
+    at_zero, (slope_error, floor_error) = Evaluator(w=zero), _rounding_errors(system, game)
+    if not sloped:
+        largest = Constant(0.0, "exact", "the noise does not grow with w")
+    elif not (C.is_finite and math.isfinite(slope_error)):
+        largest = missing(system, "the noise")
+    else:
+        largest = _settled(largest_eigenvalue(C), slope_error, slope)
+        if largest.reason == ROUNDED_UP:
+            C = C + Matrix.of(diagonal(zero + slope_error))
+    total = float(at_zero.vector(power).sum())
+    floor = missing(system, "the noise")
+    if math.isfinite(total + floor_error):
+        floor = _settled(Constant(total, "exact", "the variance of Q at w = 0"), floor_error, power)
+    blurred = ROUNDED_UP in (largest.reason, floor.reason)
+    cross = float(np.linalg.norm(at_zero.vector(slope))) / 2
+    return Noise(C, largest, cross + blurred * math.sqrt(slope_error * floor_error), floor)
+
+
+def has_random_slope(system: System) -> bool:
+    return any(isinstance(leaf, Random) for block in tangent(system.Q) for leaf in block.leaves)
+
+
+def missing(system: System, what: str) -> Constant:
+    if system.unknown:
+        names = ", ".join(system.unknown)
+        return Constant(None, "none", f"{what} depends on the distribution of {names}, which is not given")
+    return Constant(None, "none", f"{what} is too large for floating point, or undefined")
+
+
+def _settled(found: Constant, error: float, blocks: Blocks) -> Constant:
+    """A second moment with its true basis, given the formulas it came from and their rounding error."""
+    moment = max(number(found), 0.0)
+    if any(isinstance(array, Table) and array.estimate for array in walk(blocks)):
+        return Constant(moment, "estimate", QUADRATURE)
+    if error > 5e-10 * moment:
+        return Constant(moment + error, "bound", ROUNDED_UP)
+    return Constant(moment, found.basis, found.reason)
+
+
+def _rounding_errors(system: System, game: Game) -> tuple[float, float]:
+    """Generous allowances for C and β₀.
+
+    The variance of a product of random symbols is a difference of raw moments, so its error goes with the
+    square of the terms of Q. Shaking each symbol shows their size even where they cancel.
+    """
+    degrees = [degree(value(Q), lambda leaf: isinstance(leaf, Random)) for Q in system.Q]
+    if game.unknown or all(found in (0, 1) for found in degrees):
+        return 0.0, 0.0
+    equations, rng = game.at(), np.random.default_rng(0)
+    sample = known_samples(game, equations, 8)
+    shaken = [values * (1 + 1e-6 * rng.standard_normal(values.shape)) for values in sample]
+    far = 2.0**40
+    directions = rng.choice([-far, far], (8, len(game.owner)))
+    errors = []
+    for w, length in ((directions, far), (0 * directions, 1.0)):
+        plain = equations.Q(w, sample)
+        terms = (np.abs(plain) + 1e6 * np.abs(equations.Q(w, shaken) - plain)) / length
+        errors.append(128 * EPS * float(np.sum(terms**2)) / 8)
+    return errors[0], errors[1]
