@@ -23,7 +23,7 @@ __all__ = ["Entries", "Link", "gradient", "jacobian", "links", "own_gradient", "
 
 @dataclass(frozen=True)
 class Entries:
-    """Part of a Jacobian: row i of `space` adds `weight[i]` at row `rows[i]` of a block, in `leaf[columns[i]]`."""
+    """Row i of `space` adds `weight[i]` to the derivative of `block[rows[i]]` in `leaf[columns[i]]`."""
 
     block: int
     leaf: Array

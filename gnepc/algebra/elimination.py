@@ -30,7 +30,7 @@ MAX_PARALLEL = 8
 
 @dataclass(frozen=True)
 class Ownership:
-    """An owner for each row of each root and leaf; an entry is kept where its row and column have one owner."""
+    """An owner for each row of each root and leaf. An entry is kept where row and column have one owner."""
 
     roots: Sequence[Ints]
     leaves: Mapping[Array, Ints]
@@ -60,7 +60,7 @@ def eliminate(
 class _Graph:
     def __init__(self, roots: Sequence[Formula], wanted: Wanted, ownership: Ownership | None) -> None:
         self._ownership = ownership
-        self._edges: dict[Vertex, dict[Array, list[Link]]] = defaultdict(dict)
+        self._edges: dict[Vertex, dict[Array, dict[tuple[Index, Index], Link]]] = defaultdict(dict)
         self._readers: dict[Array, dict[Vertex, None]] = defaultdict(dict)
         self._spans: dict[Vertex, tuple[int, int]] = {}
         if ownership:
@@ -77,11 +77,11 @@ class _Graph:
                     self._connect(array, link)
 
     def leaving(self, vertex: Vertex) -> list[Link]:
-        return [link for parallel in self._edges[vertex].values() for link in parallel]
+        return [link for parallel in self._edges[vertex].values() for link in parallel.values()]
 
     def growth(self, array: Array) -> int:
         """How many more entries the graph would hold without this array."""
-        entering = [(r, link) for r in self._readers[array] for link in self._edges[r][array]]
+        entering = [(r, link) for r in self._readers[array] for link in self._edges[r][array].values()]
         leaving = self.leaving(array)
         zero = np.zeros(array.size, np.int64)
         products = sum((link.columns.counts for _, link in entering), zero) @ sum(
@@ -100,7 +100,7 @@ class _Graph:
         for source in self._edges.pop(array):
             del self._readers[source][array]
         for reader in self._readers.pop(array):
-            for outer in self._edges[reader].pop(array):
+            for outer in self._edges[reader].pop(array).values():
                 for inner in leaving:
                     owners = self._owners(reader, inner.source)
                     if owners is None or self._may_own(reader, inner.source):
@@ -129,11 +129,10 @@ class _Graph:
         if isinstance(link.source, Formula) or not isinstance(reader, int):
             link = deduplicate(link)
         self._readers[link.source][reader] = None
-        parallel = self._edges[reader].setdefault(link.source, [])
-        for position, other in enumerate(parallel):
-            if other.rows == link.rows and other.columns == link.columns:
-                parallel[position] = replace(other, weight=other.weight + link.weight)
-                return
-        parallel.append(link)
+        parallel = self._edges[reader].setdefault(link.source, {})
+        if other := parallel.get((link.rows, link.columns)):
+            link = replace(other, weight=other.weight + link.weight)
+        parallel[link.rows, link.columns] = link
         if len(parallel) > MAX_PARALLEL and isinstance(link.source, Formula):
-            parallel[:] = [add(parallel)]
+            link = add(list(parallel.values()))
+            self._edges[reader][link.source] = {(link.rows, link.columns): link}

@@ -149,14 +149,13 @@ class _Writer:
             code = body.value(array) if array.is_sum else body.full(array.body, array.size)
             body.assign(target, code.text)
         elif isinstance(array, Param):
-            given = f"{target} params[{array.name!r}]"
+            given = f"params[{array.name!r}]"
             if array.formula is None:
-                body.lines.append(given)
+                body.lines.append(f"{target} {given}")
                 return
-            derived = self._body(())
-            derived.assign(target, derived.full(array.formula, array.size).text)
-            body.lines += [f"if {array.name!r} in params:", f"    {given}", "else:"]
-            body.lines += [f"    {line}" for line in derived.lines]
+            body.assign(target, body.full(array.formula, array.size).text)
+            chosen = f"np.where(np.isnan({given}), {self.attributes.array(array)}, {given})"
+            body.lines += [f"if {array.name!r} in params:", f"    {target} {chosen}"]
 
 
 def _function(name: str, arguments: Sequence[str], lines: Sequence[str]) -> str:

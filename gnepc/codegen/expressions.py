@@ -79,11 +79,11 @@ class ExpressionPrinter(ABC):
 
 
 def _is_negative(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_extended_negative)
+    return float(term.as_coeff_Mul()[0]) < 0  # many times quicker than SymPy's assumptions
 
 
 def _is_reciprocal(factor: Expr) -> bool:
-    return bool(factor.is_Pow and factor.exp.is_Number and factor.exp.is_extended_negative)
+    return bool(factor.is_Pow and factor.exp.is_Number and float(factor.exp) < 0)
 
 
 def _chain(operands: list[tuple[str, str]], plain: str) -> str:

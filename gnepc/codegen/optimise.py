@@ -41,7 +41,7 @@ def _factor(expr: Expr) -> Expr:
     if not expr.args:
         return expr
     parts = [_factor(part) for part in expr.args]
-    if expr.is_Add:
+    if expr.is_Add and len({frozenset(filter(leaves, sympy.Mul.make_args(p))) for p in parts}) < len(parts):
         coefficients = defaultdict(list)
         for term in parts:
             fixed, moving = sympy.sift(sympy.Mul.make_args(term), lambda f: not leaves(f), binary=True)
@@ -49,7 +49,14 @@ def _factor(expr: Expr) -> Expr:
         parts = [moving * sympy.Add(*fixed) for moving, fixed in coefficients.items()]
     elif expr.is_Mul:
         parts = [piece for part in parts for piece in _common_number(part)]
-    return expr.func(*parts)
+    return _with_parts(expr, parts)
+
+
+def _with_parts(expr: Expr, parts: list[Expr]) -> Expr:
+    """Building an expression is by far the slowest thing that SymPy does here, so an unchanged one is kept."""
+    commutes = expr.is_Add or expr.is_Mul
+    same = Counter(parts) == Counter(expr.args) if commutes else tuple(parts) == expr.args
+    return expr if same else expr.func(*parts)
 
 
 def _common_number(expr: Expr) -> tuple[Expr, ...]:
@@ -68,14 +75,14 @@ def _regroup(expr: Expr, kind: Callable[[Expr], Hashable | None], extract: Calla
     if kind(expr) is not None:
         return unsigned(expr)
     if not (expr.is_Add or expr.is_Mul):
-        return expr.func(*(_regroup(part, kind, extract) for part in expr.args)) if expr.args else expr
+        return _with_parts(expr, [_regroup(part, kind, extract) for part in expr.args])
     numbers, rest = sympy.sift(expr.args, lambda part: not atoms(part), binary=True)
     groups = sympy.sift(rest, kind)
     mixed = [_regroup(part, kind, extract) for part in groups.pop(None, [])]
     if groups:
         next(iter(groups.values())).extend(numbers)
         numbers = []
-    return expr.func(*numbers, *mixed, *(unsigned(expr.func(*group)) for group in groups.values()))
+    return _with_parts(expr, [*numbers, *mixed, *(unsigned(expr.func(*group)) for group in groups.values())])
 
 
 def _coarsen(expr: Expr) -> Expr:

@@ -16,6 +16,7 @@ from gnepc.algebra.build import define, number, read, table, total
 from gnepc.algebra.functions import FUNCTIONS, power
 from gnepc.algebra.index import Index
 from gnepc.algebra.means import Means, NoMean
+from gnepc.algebra.rolling import added
 from gnepc.diagnostics import GnepError, error
 from gnepc.model import elements, limits, reductions, sets, stable
 from gnepc.model.context import LABEL_USES, Symbol, brief, counted, did_you_mean, each, limited
@@ -29,7 +30,7 @@ from gnepc.syntax import tree
 def expression(node: tree.Expr, scope: Scope) -> Expr:
     match node:
         case tree.Number():
-            return number(_float(node))
+            return number(node.value)
         case tree.Name():
             return _name(node, scope)
         case tree.Subscript():
@@ -62,13 +63,6 @@ def _branch(node: tree.Expr, rows: Index, inner: Scope, scope: Scope) -> Expr:
     return total(expr, inner.space, rows, scope.space, "case")
 
 
-def _float(node: tree.Number) -> float:
-    try:
-        return float(node.value)
-    except OverflowError:
-        raise error("this number is too large", node.span) from None
-
-
 def _no_number(node: tree.Expr) -> GnepError:
     what, hint = "a set", "use card(…) for its size, or sum(… for i in …) to run over it"
     match node:
@@ -85,6 +79,7 @@ def _no_number(node: tree.Expr) -> GnepError:
 
 def _name(node: tree.Name, scope: Scope) -> Expr:
     if scope.binds(node):
+        scope.context.spend(scope.size, 1)
         return table(node.id, scope.space, elements.as_numbers(scope.space.columns[node.id], node, scope))
     if node.id == scope.argument:
         return read(PENALTY_ARGUMENT, Index.broadcast(scope.size))
@@ -118,6 +113,7 @@ def reference(node: tree.Name | tree.Subscript, scope: Scope) -> tuple[Symbol, I
     if len(indices) != (wanted := len(symbol.array.space.keys) - len(symbol.implied)):
         message = f"{name.id} takes {counted(wanted, 'subscript')}, but has {len(indices) or 'none'} here"
         raise error(message, node.span, hidden or _declared_as(symbol))
+    scope.context.spend(scope.size, 1)
     keys = (*(scope.space.columns[key] for key in symbol.implied), *subscripts(indices, scope))
     return symbol, locate(name.id, symbol.domain, keys, node, scope, _declared_as(symbol))
 
@@ -132,6 +128,7 @@ def subscripts(indices: tuple[tree.Expr, ...], scope: Scope) -> Columns:
     columns = each(lambda index: elements.codes(index, inner), indices)
     for index, codes in zip(indices, columns, strict=True):
         if not scope.binds(index) and not isinstance(index, tree.Number | tree.Label):
+            scope.context.spend(scope.size, 1)
             scope.space.subscripts[sets.clause(index)] = codes
     return tuple(columns)
 
@@ -194,7 +191,7 @@ def _sum(node: tree.Sum, scope: Scope) -> Expr:
     terms = [part if sign > 0 else -part for sign, part in zip(node.signs, parts, strict=True)]
     constant = reduce(float.__add__, (float(term) for term in terms if term.is_Number), 0.0)
     rest = [term for term in terms if not term.is_Number]
-    return checked(sympy.Add(number(constant), *rest), node, scope, *parts)
+    return checked(added([number(constant), *rest], scope.space), node, scope, *parts)
 
 
 def _product(node: tree.Product, scope: Scope) -> Expr:

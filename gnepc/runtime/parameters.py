@@ -29,7 +29,10 @@ def did_you_mean(name: object, known: Iterable[str]) -> str:
 
 
 def parameter_values(parameters: Sequence[Parameter], params: Params) -> dict[str, Floats]:
-    """Flat values by name: the changed ones, and the defaults of the rest that are not derived."""
+    """Flat values by name: the changed ones, and the defaults of the rest that are not derived.
+
+    Where only some elements of a derived parameter are given, the others are NaN.
+    """
     if not isinstance(params, Mapping):
         raise TypeError('params must map names to values, as in params={"q": 12}')
     known = {parameter.block.name: parameter for parameter in parameters}
@@ -38,7 +41,8 @@ def parameter_values(parameters: Sequence[Parameter], params: Params) -> dict[st
         if name not in known:
             raise ValueError(f"the game has no parameter {name!r}{did_you_mean(name, known)}")
         parameter = known[name]
-        values[name] = flat_values(parameter.block, parameter.values, given)
+        derived = parameter.derived and not parameter.fixed
+        values[name] = flat_values(parameter.block, parameter.values * (np.nan if derived else 1), given)
         if parameter.fixed and not np.array_equal(values[name], parameter.values):
             raise ValueError(
                 f"parameter {name} cannot change at run time, because {parameter.fixed}; "
@@ -67,7 +71,8 @@ def flat_values(block: Block, defaults: Floats, given: Any) -> Floats:
         wanted = f"a number or an array of shape {block.shape}" if block.shape else "a number"
         raise ValueError(f"parameter {block.name} has shape {numbers.shape}; it must be {wanted}")
     values[rows] = numbers.ravel()
-    if len(missing := np.flatnonzero(np.isnan(values))):
+    if np.isnan(numbers).any():
+        missing = np.arange(len(values))[rows][np.isnan(values[rows])]
         raise ValueError(f"parameter {name_at([block], missing[0])} is NaN")
     return values
 
