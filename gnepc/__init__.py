@@ -23,10 +23,11 @@ def compile(
     mu: float | None = None,
     backend: str = "numpy",
 ) -> ModuleType:
-    """Compile a .gnep file and return the loaded solver module; nothing is written to disk.
+    """Compile a .gnep file and return the loaded solver module.
 
     `params` replaces parameter values before compiling, so unlike the module's own `params=` it may
     resize sets, and the bounds hold for the new values. `rho` and `mu` replace the file's options.
+    The back end "numba" keeps machine code in the user's cache folder; "numpy" writes nothing.
     Faults in the file raise `GnepError`; its warnings are issued with `warnings.warn`.
     """
     from gnepc.compiler import compile_file  # SymPy and SciPy take most of a second to import

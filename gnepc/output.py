@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import math
@@ -19,6 +20,18 @@ def check_writable(path: str | Path) -> None:
         raise error(f"cannot write {path}: it is a folder")
     if not os.path.isdir(target.parent):
         raise error(f"cannot write {path}: the folder {target.parent} does not exist")
+
+
+def check_replaceable(path: str | Path, mark: str, force: bool) -> None:
+    """Also refuses, unless forced, a file that does not start with `mark` as gnepc's own do."""
+    check_writable(path)
+    if force or not os.path.isfile(path):
+        return
+    with contextlib.suppress(OSError), open(path, encoding="utf-8-sig", errors="replace") as file:
+        if file.read(len(mark)) == mark:
+            return
+    hint = "choose another name with -o, or overwrite it with --force"
+    raise error(f"{path} exists, and gnepc did not generate it", hint=hint)
 
 
 def write_file(path: str | Path, data: str | bytes) -> None:

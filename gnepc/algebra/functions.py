@@ -131,7 +131,12 @@ LogAddExp: type[Call] = _function(
 )
 # Moves the base of a negative power off zero, so that the slope of a norm at the origin is 0, not 0/0.
 Nudge: type[Call] = _function(
-    "nudge", lambda t: t + 1e-200, "({0} + 1e-200)", lambda t: [1], intervals.nudge, public=False
+    "nudge",
+    lambda t: t + 1e-200,
+    "({0} + (1e-200 + {smoothing} ** 2))",
+    lambda t: [1],
+    intervals.nudge,
+    public=False,
 )
 # The derivative of x^p is p·x^(p − nonzero(p)), which for p = 0 avoids 0·∞ at x = 0.
 Nonzero: type[Call] = _function(

@@ -36,8 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"gnepc {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, title="commands")
     for name in COMMANDS:
-        if os.path.exists(f"{os.path.dirname(__file__)}/{name}.py"):  # TEMPORARY
-            import_module(f"{__name__}.{name}").add(commands)
+        import_module(f"{__name__}.{name}").add(commands)
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has ν

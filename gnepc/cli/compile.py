@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import os
 from pathlib import Path
 
 from gnepc.cli.options import Commands, add_game, command, load
-from gnepc.diagnostics import error, printable
-from gnepc.output import check_writable, write_file
+from gnepc.diagnostics import printable
+from gnepc.output import check_replaceable, write_file
 
 
 def add(commands: Commands) -> None:
@@ -25,20 +24,9 @@ def run(args: argparse.Namespace) -> int:
     from gnepc.codegen.summary import size_line, summary_lines
 
     target = args.output or f"{Path(args.file).stem}_solver.py"
-    check_writable(target)
-    if os.path.isfile(target) and not args.force and not _starts_with(target, MARK):
-        hint = "choose another name with -o, or overwrite it with --force"
-        raise error(f"{target} exists, and gnepc did not generate it", hint=hint)
+    check_replaceable(target, MARK, args.force)
     compiled = load(args)
     write_file(target, compiled.source(args.backend))
     print(f"Wrote {printable(target)}: {size_line(compiled.game)}\n")
     print("\n".join(summary_lines(compiled.game)))
     return 0
-
-
-def _starts_with(path: str, text: str) -> bool:
-    try:
-        with open(path, encoding="utf-8-sig", errors="replace") as file:
-            return file.read(len(text)) == text
-    except OSError:
-        return False

@@ -6,6 +6,7 @@ import inspect
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,14 @@ CLASS = "GameEquations"
 @dataclass(frozen=True)
 class EquationsSource:
     text: str
-    tables: dict[str, Any]
-    """The data that the class is constructed with."""
+    attributes: Attributes
+    optimised: dict[str, Blocks]
+    """By method, the formulas that it was printed from."""
+
+    @property
+    def tables(self) -> dict[str, Any]:
+        """The data that the class is constructed with."""
+        return self.attributes.tables
 
 
 def equations_source(system: System) -> EquationsSource:
@@ -54,7 +61,7 @@ def equations_source(system: System) -> EquationsSource:
         "The game's own functions. `self.by_S.take(x)` reads x for each row; `.sum(x)` adds rows up by S."
     )
     text = f'class {CLASS}:\n    """{summary}"""\n\n{textwrap.indent(members, "    ")}\n'
-    return EquationsSource(text, writer.attributes.tables)
+    return EquationsSource(text, writer.attributes, writer.optimised)
 
 
 class _Writer:
@@ -62,6 +69,8 @@ class _Writer:
         self._system, model = system, system.model
         rows = sum(constraint.size for constraint in system.constraints)
         self._lengths = {"w": model.dimension, "v": model.dimension, "lam": rows}
+        self.optimised: dict[str, Blocks] = {}
+        self._optimise = cache(optimise)  # without noise, Q is F
         self.attributes = Attributes(model.params, {"N": model.agents, "M": model.dimension, "C": rows})
 
     def _body(self, blocks: Blocks) -> Body:
@@ -71,7 +80,7 @@ class _Writer:
         arguments = list(inspect.signature(getattr(Equations, name)).parameters)[1:]
         inputs = ", ".join("*sample" if argument == "sample" else argument for argument in arguments)
         length = f"self.{size}" if size else "1"
-        blocks = optimise(blocks)
+        blocks = self.optimised[name] = self._optimise(blocks)
         body = self._body(blocks)
         if len(blocks) != 1:
             body.lines.append(f"out = blank({length}, {inputs})")
