@@ -157,7 +157,8 @@ def mutate(tokens: list[str], rng: random.Random) -> None:
 
 def mutant(seed: int) -> str:
     rng = random.Random(seed)
-    tokens = list(rng.choice(examples()))
+    # Short games are picked more often, so that each takes about the same share of the time.
+    tokens = list(rng.choices(examples(), [1 / len(example) for example in examples()])[0])
     for _ in range(rng.choice([1, 1, 1, 2, 2, 4])):
         mutate(tokens, rng)
     return "".join(("\n" if token in STATEMENTS else " ") + token for token in tokens)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Param, arrays_read, walk
+from gnepc.algebra.arrays import Array, Param, arrays_read
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.index import Space, TooLarge
 from gnepc.diagnostics import Diagnostic, GnepError, Source, Span, error, warning
@@ -124,7 +124,7 @@ class Context:
 
     def fix(self, expr: Expr, reason: str) -> None:
         """Record that the parameters under `expr` cannot change without recompiling."""
-        for array in walk(array for array in arrays_read(expr) if array not in self._traced):
+        for array in unseen(arrays_read(expr), self._traced):
             self._traced.add(array)
             if isinstance(array, Param):
                 self.fixed.setdefault(array.name, reason)
@@ -189,6 +189,20 @@ def limited(span: Span) -> Iterator[None]:
         yield
     except TooLarge as excess:
         raise error(f"this needs {excess}", span) from None
+    except MemoryError:
+        raise error("this needs more memory than there is", span) from None
+
+
+def unseen(roots: Sequence[Array], seen: Container[Array]) -> Iterator[Array]:
+    """The arrays at and below the roots not yet `seen`, inputs first. The caller adds each to `seen`."""
+    stack = list(reversed(roots))
+    while stack:
+        if stack[-1] in seen:
+            stack.pop()
+        elif waiting := [below for below in stack[-1].inputs if below not in seen]:
+            stack += reversed(waiting)
+        else:
+            yield stack.pop()
 
 
 def each(work: Callable[[T], R], parts: Iterable[T]) -> list[R]:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from gnepc.algebra.index import TooLarge
 
-ROWS = 10_000_000
+ROWS = 5_000_000
 """Elements of one set, or index tuples of one index list."""
-CELLS = 60_000_000
-"""Index values in all of a game's sets and index lists together."""
+CELLS = 50_000_000
+"""Index values in all of a game's sets, index lists and subscripts together."""
+LINKS = 8_000_000
+"""Pairs of a formula's element and an agent or total that it reads, in the whole game."""
 INTEGER = 2**53
 """Computed subscripts and the ends of ranges stay below this, where floats are still exact."""
 EXPONENT = 100

@@ -91,6 +91,9 @@ def _declared_numbers(node: tree.ParamDecl, bound: indexing.Bound, top: Scope) -
 
     def place(entry: Entry) -> None:
         part, rows, scope = entry
+        if isinstance(part, tree.Number):
+            values[rows] = plain[rows] = part.value
+            return
         expr = constant_formula(part, scope, f"the parameter {name}")
         values[rows] = _plain_values(part, expr, scope)
         if len(bad := rows[np.isnan(values[rows])]):

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from gnepc.algebra.arrays import Array, Formula, Variable, atoms, walk
+from gnepc.algebra.arrays import Array, Formula, Variable, atoms
 from gnepc.algebra.index import TooLarge
 from gnepc.model import limits
-from gnepc.model.relations import distinct_pairs, ragged
+from gnepc.model.context import unseen
+from gnepc.model.relations import Relation, distinct_pairs, hashed, ragged
 from gnepc.runtime.types import Ints
 
 NOBODY = -1
@@ -21,13 +22,13 @@ class Reads:
     def __init__(self, agents: int, owners: Mapping[Variable, Ints]) -> None:
         self.agents = self.count = agents
         self._nodes: dict[Array, Ints | None] = dict(owners.items())
+        self._edges = 0
         self._tails: list[Ints] = [np.zeros(0, np.int64)]
         self._heads: list[Ints] = [np.zeros(0, np.int64)]
 
     def of(self, array: Array) -> Ints:
-        for below in walk([array]):
-            if below not in self._nodes:
-                self._nodes[below] = self._formula(below) if isinstance(below, Formula) else None
+        for below in unseen([array], self._nodes):
+            self._nodes[below] = self._formula(below) if isinstance(below, Formula) else None
         nodes = self._nodes[array]
         return np.full(array.size, NOBODY) if nodes is None else nodes
 
@@ -42,15 +43,28 @@ class Reads:
             return None
         if len(parts) == 1 and not array.is_sum:
             return parts[0]
-        rows, heads = np.tile(array.into.rows, len(parts)), np.concatenate(parts)
-        rows, heads = distinct_pairs(rows[heads != NOBODY], heads[heads != NOBODY])
+        rows = heads = np.zeros(0, np.int64)
+        batch = max(1, limits.ROWS // max(array.inner.size, 1))
+        for start in range(0, len(parts), batch):
+            some = parts[start : start + batch]
+            rows, heads = np.r_[rows, np.tile(array.into.rows, len(some))], np.concatenate([heads, *some])
+            rows, heads = distinct_pairs(rows[heads != NOBODY], heads[heads != NOBODY])
+            limits.check_rows(len(rows))
         nodes = np.full(array.size, NOBODY)
         nodes[rows] = heads
-        several = np.bincount(rows, minlength=array.size) > 1
-        nodes[several] = self.count + np.arange(hubs := int(several.sum()))
-        self.count += hubs
-        self._tails.append(nodes[rows[several[rows]]])
-        self._heads.append(heads[several[rows]])
+        several = np.flatnonzero(np.bincount(rows, minlength=array.size) > 1)
+        # Rows with the same nodes, as those of a dense matrix, share one hub.
+        marks = np.zeros(array.size, np.int64)
+        np.add.at(marks, rows, hashed(heads))
+        first, places = Relation([marks[several]]).distinct()
+        nodes[several] = self.count + places
+        self.count += len(first)
+        kept = np.isin(rows, several[first], kind="table")
+        self._tails.append(nodes[rows[kept]])
+        self._heads.append(heads[kept])
+        self._edges += len(self._heads[-1])
+        if self._edges > limits.LINKS:
+            raise TooLarge(f"a network of more than {limits.LINKS:,} links, which is the limit")
         return nodes
 
     def edges(self) -> tuple[Ints, Ints]:

@@ -113,6 +113,14 @@ def distinct_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     return np.divmod(codes[np.diff(codes, prepend=-1) != 0], width)
 
 
+def hashed(codes: Ints) -> Ints:
+    """Each code's bits, mixed as in the SplitMix64 generator."""
+    mixed = (codes.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(multiplier)
+    return mixed.view(np.int64)
+
+
 def ragged(counts: Ints) -> tuple[Ints, Ints]:
     """For groups of these sizes, each member's group and its place in the group."""
     groups = np.repeat(np.arange(len(counts)), counts)

@@ -11,9 +11,11 @@ from functools import reduce
 import numpy as np
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Atom, Formula, Table, walk
+from gnepc.algebra.arrays import Array, Atom, Formula, Table
 from gnepc.algebra.functions import LogAddExp, Max, Min
 from gnepc.algebra.index import digest
+from gnepc.model.context import unseen
+from gnepc.model.relations import hashed
 from gnepc.runtime.types import Floats, Ints
 
 PRIMES = np.array([[2_147_483_579], [2_147_483_123]])
@@ -29,10 +31,7 @@ def _residues(values: Floats) -> Ints:
 
 
 def _scrambled(values: Ints, salt: str) -> Ints:
-    mixed = values.astype(np.uint64) + np.uint64(int(digest(salt)[:15], 16))
-    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(multiplier)
-    return (mixed >> np.uint64(8)).astype(np.int64) % PRIMES
+    return (hashed(values + int(digest(salt)[:15], 16)) >> 8) % PRIMES
 
 
 class Signatures:
@@ -42,9 +41,8 @@ class Signatures:
 
     def of(self, array: Array, signed: bool) -> Ints:
         """One integer for each row. Unless `signed`, a row and its negative have the same."""
-        for below in walk([array]):
-            if below not in self._arrays:
-                self._arrays[below] = self._compute(below)
+        for below in unseen([array], self._arrays):
+            self._arrays[below] = self._compute(below)
         values = self._arrays[array]
         plus, minus = ((both[0] << 31) + both[1] for both in (values, -values % PRIMES))
         return plus if signed else np.minimum(plus, minus)
