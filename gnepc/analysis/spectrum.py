@@ -48,7 +48,7 @@ def spectral_norm(matrix: Matrix) -> Constant:
     else:
         turned, absolute, turned_absolute = matrix.T, abs(matrix), abs(matrix).T
         size = matrix.shape[1]
-        low, vector = _lanczos(lambda x: turned.apply(matrix.apply(x)), size)
+        low, vector = lanczos(lambda x: turned.apply(matrix.apply(x)), size)
         high = _weighted_row_sums(lambda x: turned_absolute.apply(absolute.apply(x)), np.zeros(size), low)
         found = _narrowed(lambda: _banded(gram(matrix)), low, high, vector)
     return _rounded(found, scale * math.sqrt(number(found)))
@@ -96,7 +96,7 @@ def _largest(matrix: Matrix) -> Constant:
     if is_dense(matrix):
         return _dense_largest(_symmetric(matrix.dense()), np.eye(size))
     form = Form.of(matrix)
-    low, vector = _lanczos(form.apply, size)
+    low, vector = lanczos(form.apply, size)
     high = _gershgorin(form, low)
     # Hubs that are left whole keep their sign; multiplied out, their entries may cancel others.
     if high - low > 0.02 * abs(low) and (plain := matrix.expanded()) is not matrix:
@@ -126,9 +126,9 @@ def _dense_largest(G: Floats, S: Floats, high: float | None = None) -> Constant:
     return _narrowed(lambda: DensePencil(G, S), low, high, vector)
 
 
-def _lanczos(apply: Operator, size: int) -> tuple[float, Floats]:
+def lanczos(apply: Operator, size: int, steps: int = 100) -> tuple[float, Floats]:
     """A unit vector with a large Rayleigh quotient, and that quotient."""
-    basis = np.empty((min(100, max(12, 8 * 10**6 // size)), size))
+    basis = np.empty((min(steps, max(12, 8 * 10**6 // size)), size))
     start = np.random.default_rng(0).standard_normal(size)
     basis[0], tridiagonal = start / np.linalg.norm(start), np.zeros((len(basis) + 1,) * 2)
     for row in range(len(basis)):

@@ -62,6 +62,10 @@ def choose(
                 f"rho = {rho:g} is held down to suit the step size, so the constraints hold only roughly; "
                 f"closing the penalty gap takes rho = {scales.rho:g}"
             )
+        if changed and method in PENALTY_METHODS:
+            limit = sharp_step(method, scales.ell, rho * scales.L_p)
+            if not game.unknown and (largest := steps[~unset].max(initial=0.0)) > limit:
+                notes.append(f"mu = {largest:g} is above {limit:.2g}, the estimated limit at these params")
         if unset.any():
             steps[unset] = _default_step(game, scales, changed, method, rho, notes)
         if iterations is None:

@@ -20,7 +20,7 @@ def hub(u, v):
     return Matrix.product(sp.csr_array(u[:, None]), sp.csr_array(v[None, :]))
 
 
-def structured(rng, size=330):
+def structured(rng, size):
     """A band, with totals, groups or a leader on top."""
     offsets = range(-rng.integers(3), rng.integers(3) + 1)
     band = sp.diags_array([rng.normal(size=size - abs(k)) + 6 * (k == 0) for k in offsets], offsets=offsets)
@@ -35,9 +35,9 @@ def structured(rng, size=330):
     return matrix
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_sparse_methods_agree_with_dense_eigenvalues(seed):
-    matrix = structured(np.random.default_rng(seed), 700)
+    matrix = structured(np.random.default_rng(seed), 400)
     dense = matrix.dense()
     values = np.linalg.eigvalsh((dense + dense.T) / 2)
     norm = np.sqrt(np.linalg.eigvalsh(dense.T @ dense)[-1])

@@ -1,0 +1,20 @@
+import json
+
+from gnepc.cli import main
+from support import PROBLEMS
+
+GAME = str(PROBLEMS / "cournot3.gnep")
+
+
+def test_the_printed_flags_are_the_json_settings(capsys):
+    assert main(["tune", GAME, "--accuracy", "0.1", "--method", "pta", "--json"]) == 0
+    tuned = json.loads(capsys.readouterr().out)
+    assert tuned["measured"] <= 0.1
+    assert main(["tune", GAME, "--accuracy", "0.1", "--method", "pta"]) == 0
+    flags = "--method {method} --rho {rho:g} --mu {mu:g} --iterations {iterations}".format(**tuned)
+    assert flags in capsys.readouterr().out
+
+
+def test_an_accuracy_out_of_reach_is_an_error(capsys):
+    assert main(["tune", GAME, "--accuracy", "0.001", "--rho", "1"]) == 1
+    assert "penalty gap alone" in capsys.readouterr().err
