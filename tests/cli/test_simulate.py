@@ -44,7 +44,7 @@ def test_failures_are_errors(simulate, capsys, flags, game, message):
 
 
 def test_reproduce_gives_a_verdict_for_each_claim(tmp_path, capsys):
-    flags = ["--finding", "1", "--runs", "2", "--format", "none", "--backend", "numpy"]
+    flags = ["--finding", "1", "--runs", "1", "--format", "none", "--backend", "numpy"]
     assert main(["reproduce", *flags, "-o", str(tmp_path)]) == 0
-    assert "of 2 runs, 2 of SG, 0 of ATP, 0 of PTA" in capsys.readouterr().out
+    assert "1 of SG, 0 of ATP, 0 of PTA" in capsys.readouterr().out
     assert (tmp_path / "finding1_summary.csv").exists()

@@ -5,7 +5,7 @@ import pytest
 
 from gnepc.diagnostics import GnepError
 from gnepc.studies.design import Design, fitted, list_cases
-from gnepc.studies.plots import figure_bytes, figures
+from gnepc.studies.plots import figure_bytes, figures, msd_against_mu
 from gnepc.studies.samples import read_samples
 from gnepc.studies.study import run_study
 from support import compiled_of, example
@@ -48,7 +48,8 @@ def test_a_diverged_case_is_marked_and_has_no_averages(study):
 
 
 def test_a_figure_is_the_same_bytes_each_time(study):
-    assert figure_bytes(figures(study)["msd"], "svg") == figure_bytes(figures(study)["msd"], "svg")
+    first, second = (figure_bytes(msd_against_mu(study.outcomes), "svg") for _ in range(2))
+    assert first == second
 
 
 def test_a_short_run_is_not_called_steady(compiled):

@@ -114,7 +114,7 @@ class LearningLoop:
             return "completed"
         if stream and isinstance(stream.failure, Exception):
             raise stream.failure
-        if self.stepper.agree(self.ctrl_c.pressed or bool(stream and stream.failure)):
+        if self.ctrl_c.pressed or (stream and stream.failure):
             return "interrupted"
         if stream and stream.ended:
             return "completed" if run.plan.iterations is None and run.state.iteration else "out of samples"

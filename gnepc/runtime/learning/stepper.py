@@ -95,10 +95,6 @@ class Stepper(ABC):
     def advance(self, state: RunState, chunk: Chunk) -> None:
         """Update all of the state but `iteration`, to a result that does not depend on the chunking."""
 
-    def agree(self, interrupted: bool) -> bool:
-        """Whether to stop after this chunk. Processes that share a run must give one answer."""
-        return interrupted
-
 
 StepperFactory: TypeAlias = Callable[[Game, Recursion, int], Stepper]
 """Called once for each `solve`; the last argument is the number of runs."""

@@ -21,13 +21,13 @@ class ProgressBar:
         self.width = 0
 
     def update(self, iteration: int) -> None:
-        if not self.shown or (now := time.monotonic()) < self.due:
+        if not self.shown or iteration == self.first or (now := time.monotonic()) < self.due:
             return
         self.due = now + 0.1
         line = f"{self.label} {iteration:,} iterations"
         if self.last:
             done = 30 * iteration // self.last
-            left = (now - self.started) * (self.last - iteration) / max(1, iteration - self.first)
+            left = (now - self.started) * (self.last - iteration) / (iteration - self.first)
             line = f"{self.label} [{'#' * done:-<30}] {iteration:,}/{self.last:,}, {left:.0f} s left"
         self.width = max(self.width, len(line))
         print(f"\r{line:{self.width}}", end="", file=sys.stderr, flush=True)

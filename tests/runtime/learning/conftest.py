@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -39,7 +41,7 @@ def streamed():
 
 @pytest.fixture(scope="session")
 def bundled():
-    return lambda name: example(name).load("numpy")
+    return cache(lambda name: example(name).load("numpy"))
 
 
 @pytest.fixture
