@@ -1,0 +1,40 @@
+"""What goes into the wheel, and which way the stages import."""
+
+import ast
+import fnmatch
+import sys
+import tomllib
+
+from support import ROOT
+
+SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+STAGES = ["runtime", "diagnostics", "algebra", "syntax", "model", "derivatives", "analysis", "codegen"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def test_every_package_and_data_file_is_listed():
+    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "gnepc").rglob("*.py")}
+    assert folders | set(SETTINGS["package-data"]) == set(SETTINGS["packages"])
+    for package, patterns in SETTINGS["package-data"].items():
+        for path in (ROOT / SETTINGS["package-dir"][package]).glob("[!_]*"):
+            assert any(fnmatch.fnmatch(path.name, pattern) for pattern in patterns), path
+
+
+def test_no_stage_imports_a_later_one():
+    for position, stage in enumerate(STAGES):
+        for path in [*(ROOT / "gnepc").glob(f"{stage}.py"), *(ROOT / "gnepc" / stage).rglob("*.py")]:
+            used = {name.split(".")[1] for name in imports(path) if name.startswith("gnepc.")}
+            assert used <= set(STAGES[: position + 1]), path
+
+
+def test_the_runtime_needs_only_numpy():
+    for path in (ROOT / "gnepc" / "runtime").rglob("*.py"):
+        allowed = {"gnepc", "numpy", *sys.stdlib_module_names, *(["numba"] * ("native" in path.parts))}
+        assert {name.split(".")[0] for name in imports(path)} <= allowed, path
