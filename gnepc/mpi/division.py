@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,7 +20,7 @@ from gnepc.mpi.slicing import local_program, sampled_rows
 from gnepc.mpi.streams import source_of
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.stepper import DUAL_METHODS, Chunk, Recursion
-from gnepc.runtime.types import Ints
+from gnepc.runtime.types import Floats, Ints
 
 
 class Division:
@@ -60,8 +61,7 @@ class Division:
 
     def shares(self, game: Game, recursion: Recursion, runs: int, chunk: Chunk) -> list[Share]:
         """At the chunk's parameters."""
-        values, equations = chunk.values, chunk.equations
-        constants = Evaluator({p: values[p.name] for p in self.system.model.params if p.name in values})
+        constants, equations = self._constants(chunk.values), chunk.equations
         files = [symbol.file for symbol in game.randoms]
         keys = [files.index(file) if file else number for number, file in enumerate(files)]
         symbols = list(zip(game.randoms, keys, equations.arguments, self._orders, strict=False))
@@ -84,6 +84,16 @@ class Division:
             )
             for rank, entries in enumerate(self.entries)
         ]
+
+    def _constants(self, values: Mapping[str, Floats]) -> Evaluator:
+        given: dict[Array, Floats] = {}
+        for param in self.system.model.params:
+            if param.name in values:
+                given[param] = value = values[param.name]
+                if param.formula is not None:  # NaN leaves an element to its formula
+                    derived = Evaluator(given).expr(param.formula, param.size)
+                    given[param] = np.where(np.isnan(value), derived, value)
+        return Evaluator(given)
 
     @cached_property
     def _orders(self) -> list[Ints]:

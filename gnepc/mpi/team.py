@@ -16,8 +16,8 @@ from gnepc.extras import install_command, require
 T = TypeVar("T")
 JOBS = 0
 """The tag of jobs and of their results."""
-PATIENCE = 0.02
-"""Seconds of waiting after which a rank sleeps between looks."""
+PATIENCE = 0.005
+"""Seconds of waiting after which a rank sleeps between looks, for a fiftieth of its wait so far."""
 LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 """Where MPICH's and Open MPI's launchers put the number of ranks."""
 
@@ -30,7 +30,8 @@ class Team:
         except (ImportError, RuntimeError, OSError) as problem:
             reason = str(problem).partition("\n")[0]
             raise error(f"mpi4py cannot start MPI: {reason}", hint=install_command("mpi")) from None
-        self.world, self._all_done = communicator or MPI.COMM_WORLD, MPI.Request.Testall
+        self.world: Any = communicator or MPI.COMM_WORLD
+        self._all_done = MPI.Request.Testall
         self.rank: int = self.world.rank
         self.size: int = self.world.size
         self.kept: Any = None
@@ -107,10 +108,10 @@ def lead(command: Callable[[Team], int], communicator: Any = None) -> int:
 
 def _until(look: Callable[[], T]) -> T:
     """MPI's own waits spin, which starves the ranks that have work wherever cores are shared."""
-    tired = time.monotonic() + PATIENCE
+    started = time.monotonic()
     while not (found := look()):
-        if time.monotonic() < tired and hasattr(os, "sched_yield"):
+        if (waited := time.monotonic() - started) > PATIENCE:
+            time.sleep(min(waited / 50, 0.05))
+        elif sys.platform != "win32":
             os.sched_yield()
-        else:
-            time.sleep(0.001 if time.monotonic() > tired else 0)
     return found
