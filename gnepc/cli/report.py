@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +10,9 @@ from typing import TYPE_CHECKING
 
 from gnepc import extras
 from gnepc.backends import BACKENDS
-from gnepc.cli.compile import _starts_with
 from gnepc.cli.options import Commands, add_game, add_run, command, load, merged
-from gnepc.diagnostics import GnepError, error, printable, warning
-from gnepc.output import check_writable, write_file
+from gnepc.diagnostics import GnepError, printable, warning
+from gnepc.output import check_replaceable, write_file
 
 if TYPE_CHECKING:
     from gnepc.compiler import Compiled
@@ -45,10 +43,7 @@ def run(args: argparse.Namespace) -> int:
     from gnepc.present.pages import html_page
 
     target = args.output or f"{Path(args.file).stem}_report.html"
-    check_writable(target)
-    if os.path.isfile(target) and not args.force and not _starts_with(target, MARK):
-        hint = "choose another name with -o, or overwrite it with --force"
-        raise error(f"{target} exists, and gnepc did not generate it", hint=hint)
+    check_replaceable(target, MARK, args.force)
     if args.backend == "numba":
         extras.require("numba")
     compiled = load(args)

@@ -14,11 +14,12 @@ from sympy import Expr
 from gnepc.algebra.arrays import Array, Atom, Formula, Param, Table, Variable, atoms, length, walk
 from gnepc.algebra.build import opened, value
 from gnepc.algebra.functions import Call, Nonzero, Nudge
-from gnepc.algebra.index import Space
+from gnepc.algebra.index import Space, digest
 from gnepc.derivatives.system import System
 from gnepc.model.game import Model
 from gnepc.present import nodes
 from gnepc.present.document import Equation
+from gnepc.present.extremes import readable
 from gnepc.present.indices import Indices, Listing
 from gnepc.present.text import text
 from gnepc.present.vocabulary import Frame, Vocabulary
@@ -54,6 +55,7 @@ def formulas(system: System, words: Vocabulary, whole: bool = False) -> Formulas
     most = None if whole else MOST
     actions = [action.variable for action in system.model.actions][:most]
     notes = [_averaged(block) for block in system.F[:most]]
+    system, weights = readable(system, words)
     costs = [
         sampled if note else mean for mean, sampled, note in zip(system.F, system.Q, notes, strict=False)
     ]
@@ -64,6 +66,8 @@ def formulas(system: System, words: Vocabulary, whole: bool = False) -> Formulas
     if len(F) < len(system.F):
         writer.notes[f"These are the first {len(F)} of {len(system.F):,} action statements; {ALL}."] = None
     lets = writer.lets()
+    used = {name for entry in (*F, *penalty_gradient, *lets) for name in nodes.names_in(entry.value)}
+    lets += [entry for name, entry in weights.items() if name in used]
     return Formulas(F, penalty_gradient, lets, writer.indices.listings, list(writer.notes))
 
 
@@ -132,7 +136,11 @@ class _Writer:
             names = itertools.chain(
                 [stem] * bool(stem), (f"{stem or 'part'}{n}" for n in itertools.count(1 + bool(stem)))
             )
-            free = (form.format(name) for name in names if name == own or name not in self._words.mentioned)
+            free = (
+                form.format(name)
+                for name in names
+                if name == own or (name not in self._words.mentioned and name not in self._words.declared)
+            )
             name = next(name for name in free if name not in self._names)
             self._names.add(name)
             self._words.declared.add(name)
@@ -170,12 +178,32 @@ class _Writer:
             return -min(rank, 2), -sign, -rank, text(size).lstrip("0123456789.* ")
 
         pairs = sorted(((term, self._node(term, frame)) for term in terms[: self._most]), key=place)
-        found = _branches_joined([node for _, node in pairs])
+        found = self._branches_joined([node for _, node in pairs], frame)
         found.insert(0, found.pop(next((i for i, node in enumerate(found) if nodes.signed(node)[0] > 0), 0)))
         if len(pairs) < len(terms):
             self.notes[f"… stands for further terms; {ALL}."] = None
             found.append(nodes.MORE)
         return nodes.added(found)
+
+    def _branches_joined(self, terms: Sequence[tree.Expr], frame: Frame) -> list[tree.Expr]:
+        """Terms for the same rows, or for just the other rows, as one `a if condition else b`."""
+        groups: dict[object, tuple[tree.Expr | None, list[tree.Expr], list[tree.Expr]]] = {}
+        for term in terms:
+            sign, size = nodes.signed(term)
+            if not nodes.is_partial(size) or (rows := self._words.holds(size.condition, frame)) is None:
+                groups[len(groups)] = None, [term], []
+                continue
+            branch = size.then if sign > 0 else nodes.negated(size.then)
+            if (others := digest(~rows)) in groups:
+                groups[others][2].append(branch)
+            else:
+                groups.setdefault(digest(rows), (size.condition, [], []))[1].append(branch)
+        return [
+            tree.Conditional(nodes.NOWHERE, condition, nodes.added(then), nodes.added(otherwise))
+            if condition and otherwise
+            else nodes.only_if(condition, nodes.added(then))
+            for condition, then, otherwise in groups.values()
+        ]
 
     def _product(self, factors: Sequence[Expr], frame: Frame) -> tree.Expr:
         sides: list[list[tuple[int, tree.Expr]]] = [[], []]
@@ -220,27 +248,6 @@ class _Writer:
 def _is_root_of_inverse(expr: Expr) -> bool:
     """(1 / a)^p, which is a^-p wherever it is real."""
     return bool(expr.is_Pow and expr.base.is_Pow and expr.base.exp == -1)
-
-
-def _branches_joined(terms: Sequence[tree.Expr]) -> list[tree.Expr]:
-    """Terms under one condition, or under its opposite, as one `a if condition else b`."""
-    groups: dict[object, tuple[tree.Expr | None, list[tree.Expr], list[tree.Expr]]] = {}
-    for term in terms:
-        sign, size = nodes.signed(term)
-        if not (isinstance(size, tree.Conditional) and nodes.is_number(size.otherwise, 0)):
-            groups[len(groups)] = None, [term], []
-            continue
-        branch = size.then if sign > 0 else nodes.negated(size.then)
-        if (other := text(nodes.opposite(size.condition))) in groups:
-            groups[other][2].append(branch)
-        else:
-            groups.setdefault(text(size.condition), (size.condition, [], []))[1].append(branch)
-    return [
-        tree.Conditional(nodes.NOWHERE, condition, nodes.added(then), nodes.added(otherwise))
-        if condition and otherwise
-        else nodes.only_if(condition, nodes.added(then))
-        for condition, then, otherwise in groups.values()
-    ]
 
 
 def _rank(expr: Expr) -> int:

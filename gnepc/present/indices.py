@@ -5,7 +5,6 @@ What no phrase of the file describes is listed under a name of its own, so a for
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -20,7 +19,7 @@ from gnepc.present import nodes
 from gnepc.present.index_lists import index_list
 from gnepc.present.vocabulary import Frame, Vocabulary, variants
 from gnepc.runtime.names import FIRST_LABEL
-from gnepc.runtime.types import Floats, Ints
+from gnepc.runtime.types import Bools, Floats, Ints
 from gnepc.syntax import tree
 
 SHORT = 6
@@ -103,12 +102,20 @@ class Indices:
         columns = {name: codes[picked.rows] for name, codes in array.inner.columns.items()}
         inner, terms = self._extended(outer.take(parent.rows), columns)
         inner = self._told_apart(inner)
-        over = self._over(outer, inner, terms, array.inner)
         # Under `if k == 2`, x[2] reads better than x[k].
         pinned = [
             name for name in outer.columns if np.ptp(inner.columns[name]) == 0 < np.ptp(outer.columns[name])
         ]
-        return _reduced(write(gather(array.body, picked), inner.without(pinned)), over)
+        body = write(gather(array.body, picked), inner.without(pinned))
+        if len(inner.columns) == len(outer.columns) and self._empty_outside(body, outer, parent.counts > 0):
+            return body
+        return _reduced(body, self._over(outer, inner, terms, array.inner))
+
+    def _empty_outside(self, node: tree.Expr, frame: Frame, rows: Bools) -> bool:
+        """Whether this is a sum that has no terms on the other rows, and so needs no condition."""
+        node = nodes.signed(node)[1]
+        bound = self._words.bind(node.over, frame) if isinstance(node, tree.Reduction) else None
+        return bound is not None and bool(rows[bound[1].rows].all())
 
     def _extended(self, frame: Frame, columns: Mapping[str, Ints]) -> tuple[Frame, dict[str, tree.Expr]]:
         """The frame with a new index for each column that has no formula yet, and each column's formula."""
@@ -139,10 +146,7 @@ class Indices:
     def _listing(self, stem: str, keys: Relation, values: Floats | None) -> tree.Name:
         key = digest(keys.size, *keys.columns, values)
         if key not in self._listed:
-            names = (f"{stem}{number}" for number in itertools.count(1))
-            name = next(n for n in names if n not in self._words.mentioned and n not in self._words.declared)
-            self._words.declared.add(name)
-            self._listed[key] = Listing(name, keys, values, self._words.element)
+            self._listed[key] = Listing(self._words.unused(stem), keys, values, self._words.element)
         return nodes.name(self._listed[key].name)
 
     def numbers(self, values: Floats, frame: Frame, hint: str) -> tree.Expr:

@@ -23,7 +23,7 @@ def study_blocks(study: Study) -> list[Block]:
                 figure(x, 3)
                 for x in (
                     each.msd,
-                    each.prediction.msd if each.prediction else None,
+                    each.predicted("msd"),
                     each.bias,
                     each.steady_error**0.5,
                 )

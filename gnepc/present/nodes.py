@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeGuard
 
 from gnepc.diagnostics import Source, Span
 from gnepc.syntax import tree
@@ -103,7 +103,7 @@ def product(above: Sequence[tree.Expr], below: Sequence[tree.Expr] = ()) -> tree
     for side, factors in enumerate((above, below)):
         for own, factor in map(signed, factors):
             sign *= own
-            if side == 0 and isinstance(factor, tree.Conditional) and is_number(factor.otherwise, 0):
+            if side == 0 and is_partial(factor):
                 conditions.append(factor.condition)
                 factor = factor.then
             if isinstance(factor, tree.Product) and "%" not in factor.operators:
@@ -136,6 +136,11 @@ def only_if(condition: tree.Expr | None, value: tree.Expr) -> tree.Expr:
     sign, size = signed(value)
     result = tree.Conditional(NOWHERE, condition, size, number(0))
     return result if sign > 0 else negated(result)
+
+
+def is_partial(node: tree.Node) -> TypeGuard[tree.Conditional]:
+    """`a if condition else 0`."""
+    return isinstance(node, tree.Conditional) and is_number(node.otherwise, 0)
 
 
 def is_number(node: tree.Expr, value: float) -> bool:

@@ -30,7 +30,9 @@ from gnepc.present.document import (
 )
 from gnepc.present.formulas import ALL, formulas
 from gnepc.present.vocabulary import Vocabulary
+from gnepc.runtime import names
 from gnepc.runtime.names import name_at
+from gnepc.runtime.types import Ints
 from gnepc.syntax import tree
 
 ROWS = 20
@@ -63,7 +65,8 @@ class Subject:
         report, game = self.report, self.compiled.game
         sources = {"given": "given", "compiler": "chosen by gnepc"}
         rho, mu = (sources[report["defaults"][key]] for key in ("rho_from", "mu_from"))
-        mu = "declared" if np.isfinite(game.at().steps).all() else mu
+        declared = np.isfinite(game.at().steps)
+        mu = "declared" if declared.all() else f"declared or {mu}" if declared.any() else mu
         subtitle = (
             f"{size_line(game)}. By default gnepc solve runs {report['method'].upper()} with "
             f"ρ = {figure(report['rho'])} ({rho}) and {steps_of(report)} ({mu}), "
@@ -72,8 +75,8 @@ class Subject:
         )
         broken = [entry["title"] for entry in report["assumptions"].values() if entry["status"] == "fails"]
         alarms = [f"Assumptions that fail: {'; '.join(broken)}."] * bool(broken) + [failure] * bool(failure)
-        names = frozenset(self.words.mentioned)
-        return Document(game.name, subtitle, alarms, sections, names, self.words.hides_mean)
+        taken = frozenset(self.words.mentioned)
+        return Document(game.name, subtitle, alarms, sections, taken, self.words.hides_mean)
 
 
 def statement(subject: Subject) -> Section:
@@ -95,23 +98,23 @@ def agents(subject: Subject, drawing: Sequence[Block] = ()) -> Section:
     game = subject.compiled.game
     network, rows = game.network, []
     for agent in range(network.agents)[: subject.most()]:
-        lists = (
-            (game.actions, np.flatnonzero(game.owner == agent), 3),
-            (game.agents, network.neighbors(agent), 4),
-        )
-        cells = (
-            some([name_at(blocks, i) for i in found[: subject.most(most)]], len(found))
-            for blocks, found, most in lists
-        )
-        rows.append((name_at(game.agents, agent), *(cell or "none" for cell in cells)))
+        actions = _first_names(game.actions, np.flatnonzero(game.owner == agent), subject.most(3))
+        neighbours = _first_names(game.agents, network.neighbors(agent), subject.most(4))
+        rows.append((name_at(game.agents, agent), actions, neighbours))
     origin = "declared in the file" if network.declared else "inferred from what costs and constraints read"
     blocks = [*drawing, Table(("agent", "actions", "neighbours"), "wpp", rows)]
     if len(rows) < network.agents:
         sizes = some([f"{block.size:,} {block.name}" for block in game.agents[:6]], len(game.agents))
+        families = f" ({sizes})" * (1 < len(game.agents) < network.agents)
         blocks.append(
-            Paragraph(f"These are the first {len(rows)} agents of {network.agents:,} ({sizes}); {ALL}.")
+            Paragraph(f"These are the first {len(rows)} agents of {network.agents:,}{families}; {ALL}.")
         )
     return Section("Agents", [*blocks, Paragraph(f"Neighbourhoods are {origin}."), *_constraints(subject)])
+
+
+def _first_names(blocks: Sequence[names.Block], places: Ints, most: int | None) -> str:
+    shown = places if most and len(places) == most + 1 else places[:most]
+    return some([name_at(blocks, place) for place in shown], len(places)) or "none"
 
 
 def _constraints(subject: Subject) -> list[Block]:

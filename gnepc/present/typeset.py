@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from gnepc.diagnostics import printable
+from gnepc.model.indexing import conjuncts
 from gnepc.model.mentions import pattern_of
 from gnepc.present import nodes
 from gnepc.present.markup import GREEK, Notation
@@ -73,7 +74,7 @@ class Typesetter:
         return self.of(node)
 
     def clauses(self, over: tree.IndexList) -> list[Math]:
-        """One for each item and one for the condition. `(k, l) in S` with k bound is l : (k, l) ∈ S."""
+        """One for each item and one for each condition. `(k, l) in S` with k bound is l : (k, l) ∈ S."""
         found, inner = [], self
         for item in over.items:
             if item.pattern is None:
@@ -87,7 +88,7 @@ class Typesetter:
             lead = [*inner.listed(new), self.marks.sign(":")] if 0 < len(new) < len(pattern_of(item)) else []
             found.append([*lead, *inner.of(nodes.compare(item.pattern, "in", item.domain))])
             inner = inner.binding(replace(over, items=(item,)))
-        return [*found, inner.of(over.condition)] if over.condition else found
+        return [*found, *(inner.of(part, Level.AND) for part in conjuncts(over.condition))]
 
     def _bare(self, node: tree.Node) -> Math:
         marks = self.marks
@@ -252,7 +253,7 @@ class Typesetter:
 
     def _conditional(self, node: tree.Conditional) -> Math:
         marks = self.marks
-        if _level(node) == Level.PRODUCT:
+        if nodes.is_partial(node):
             indicator = marks.script(
                 marks.upright("𝟏"),
                 "".join(replace(self, small=True).bracketed([self.tiny([node.condition])], pair="{}")),
@@ -276,9 +277,7 @@ class Typesetter:
 
 def _level(node: tree.Node) -> int:
     """As in the text, but for what is written differently here."""
-    if isinstance(node, tree.Reduction) or (
-        isinstance(node, tree.Conditional) and nodes.is_number(node.otherwise, 0)
-    ):
+    if isinstance(node, tree.Reduction) or nodes.is_partial(node):
         return Level.PRODUCT
     if isinstance(node, tree.Product) and node.operators[-1] == "%":
         return Level.RANGE
@@ -297,4 +296,6 @@ def _size(node: tree.Node) -> int:
 
 
 def _is_tall(node: tree.Node) -> bool:
+    if isinstance(node, tree.Conditional):
+        return not nodes.is_partial(node)
     return isinstance(node, tree.Reduction) or (isinstance(node, tree.Product) and "/" in node.operators)

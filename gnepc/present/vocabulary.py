@@ -16,7 +16,7 @@ import numpy as np
 from gnepc.algebra.index import Index, Space, TooLarge
 from gnepc.diagnostics import GnepError
 from gnepc.model import elements, indexing
-from gnepc.model.context import Context
+from gnepc.model.context import Context, Symbol
 from gnepc.model.declarations import Declarations
 from gnepc.model.game import Model
 from gnepc.model.mentions import Mentions, pattern_of
@@ -76,7 +76,7 @@ class Vocabulary:
     def __init__(self, model: Model, params: Mapping[str, Any]) -> None:
         """`params` are the values that the model was built with."""
         self.file = file = parse_text(model.source.text, model.source.path)
-        self._labels = model.labels
+        self.params, self._labels = params, model.labels
         self._context = Context(model.source)
         for label in model.labels:
             self._context.code(label)
@@ -163,14 +163,26 @@ class Vocabulary:
                 phrases[text(node)] = Phrase(node, indices)
         return list(phrases.values())
 
+    def symbol(self, name: str, agent: tree.AgentDecl | None) -> Symbol | None:
+        return (self._context.locals[agent].get(name) if agent else None) or self._context.symbols.get(name)
+
+    def unused(self, stem: str) -> str:
+        """A numbered name, which is then taken."""
+        names = (f"{stem}{number}" for number in itertools.count(1))
+        name = next(name for name in names if name not in self.mentioned and name not in self.declared)
+        self.declared.add(name)
+        return name
+
     def spelled_out(self, agent: tree.AgentDecl) -> tree.AgentDecl:
         """The block, with the family's indices that its `let`s use as their leading subscripts."""
+        items = (part for part in nodes.descendants(agent) if isinstance(part, tree.Item) and part.pattern)
+        indices = {part.id for item in items for part in pattern_of(item) if isinstance(part, tree.Name)}
         implied = {
             name: [nodes.name(index) for index in symbol.implied]
             for name, symbol in self._context.locals[agent].items()
-            if symbol.implied and name not in self._indices
+            if symbol.implied and name not in indices
         }
-        full = {name: nodes.subscripted(name, indices) for name, indices in implied.items()}
+        full = {name: nodes.subscripted(name, keys) for name, keys in implied.items()}
         members = list(nodes.substituted(agent.members, full))
         for place, member in enumerate(members):
             if isinstance(member, tree.LetDecl) and member.name.id in implied:

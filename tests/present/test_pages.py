@@ -106,7 +106,7 @@ def test_inspect_claims_no_step_where_an_assumption_fails(run):
 def test_inspect_follows_set_and_stays_short(run):
     game = write("param n = 2 agent a[k in 1..n] { action x[k] minimize x[k]^2 + x[k] * x[k % n + 1] }")
     out = run("inspect", game, "--set", "n=150").out
-    assert "2 * x[k] + x[k % n + 1]   for k in 1..n" in out
+    assert "x[k % n + 1] + 2 * x[k]   for k in 1..n" in out
     assert "first 20 agents of 150" in out and len(out.splitlines()) < 120
     assert "a[77]" in run("inspect", game, "--set", "n=150", "--all").out
 
