@@ -3,12 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+import sympy
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, Param, Random, Table, Variable, atoms, walk
+from gnepc.algebra.arrays import (
+    Array,
+    Atom,
+    Blocks,
+    Formula,
+    Param,
+    Random,
+    Table,
+    Variable,
+    atoms,
+    leaves,
+    walk,
+)
+from gnepc.algebra.functions import Max, Min
 from gnepc.algebra.index import Index, Space
 from gnepc.codegen.expressions import PRIMARY, Code, ExpressionPrinter
 from gnepc.codegen.identifiers import Identifiers
@@ -20,6 +35,8 @@ from gnepc.runtime.maps import index_map, is_slice
 WIDTH = 100
 SHORT = 60
 """An unnamed value that is used once and takes fewer characters than this is written where it is used."""
+IN_PLACE = 6
+"""A sum of more terms than this stays one statement."""
 LOCALS = "self np w v lam sample out blank filled widened heaviside signum spike sigmoid params tables vars"
 
 
@@ -52,6 +69,11 @@ class Attributes:
             self.tables[name] = index_map(index.rows, index.extent)
         return f"self.{name}"
 
+    def zeros(self, size: int) -> str:
+        name = self.names.of(("zeros", size), "zeros")
+        self.tables.setdefault(name, np.zeros(size))
+        return f"self.{name}"
+
     def datum(self, wish: str, value: object) -> str:
         name = self.names.of((wish, len(self.tables)), wish)
         self.tables[name] = value
@@ -76,6 +98,7 @@ class Body(ExpressionPrinter):
         self._uses = count_uses(a.body for a in below if isinstance(a, Formula))
         self._reads = Counter(part.array for part in self._uses if isinstance(part, Atom))
         results = Counter(blocks)
+        self._only = blocks[0] if len(blocks) == 1 else None
         self._reads.update(results)
         for array in sorted(
             below, key=lambda array: (isinstance(array, Formula), self._samples.get(array, -1))
@@ -94,9 +117,23 @@ class Body(ExpressionPrinter):
         if array in self._arrays:
             return self._arrays[array]
         if not array.is_sum:
-            return self.print(array.body)
+            return self._added_in_place(array) if array is self._only else self.print(array.body)
         into = self._attributes.map(array.into, array.space)
         return Code(f"{into}.sum({self.full(array.body, array.inner.size).text})")
+
+    def _added_in_place(self, array: Formula) -> Code:
+        """Once a new array has the rows and the batch of the whole sum, the other terms need no new one."""
+        terms = sorted(sympy.Add.make_args(array.body), key=lambda t: (_sign(t) < 0, -len(leaves(t))))
+        for count in range(1, min(len(terms), 3) if len(terms) <= IN_PLACE else 0):
+            start = sympy.Add(*terms[:count])
+            new = count > 1 or (self._uses[start] < 2 and (not isinstance(start, Atom) or _is_gather(start)))
+            if new and is_full(start, array.size) and _batches(start) == _batches(array.body):
+                result = self._named((array, "result"), "result", super().print(start))
+                for term in terms[count:]:
+                    operator = "-=" if _sign(term) < 0 else "+="
+                    self.assign(f"{result.text} {operator}", self.print(_sign(term) * term).text)
+                return result
+        return self.print(array.body)
 
     def full(self, expr: Expr, size: int) -> Code:
         code = self.print(expr)
@@ -108,12 +145,19 @@ class Body(ExpressionPrinter):
 
     def print(self, expr: Expr) -> Code:
         if expr not in self._shared:
-            code = super().print(expr)
+            code = self._clipped(expr) or super().print(expr)
             if self._uses[expr] < 2 or not atoms(expr) or code.text.removeprefix("self.").isidentifier():
                 return code
             wish = f"{expr.array.name}_at" if isinstance(expr, Atom) else name_after(expr)
             self._shared[expr] = self._named(expr, wish, code)
         return self._shared[expr]
+
+    def _clipped(self, expr: Expr) -> Code | None:
+        """NumPy takes the maximum with an array of zeros twice as fast as with the number."""
+        if not (isinstance(expr, Max | Min) and expr.args[1] == 0 and leaves(expr)):
+            return None
+        zeros = self._attributes.zeros(max(a.index.size if a.array.size > 1 else 1 for a in atoms(expr)))
+        return Code(expr.function.code.format(self.print(expr.args[0]).text, zeros))
 
     def atom(self, atom: Atom) -> Code:
         array = atom.array
@@ -141,7 +185,7 @@ class Body(ExpressionPrinter):
             return code
         return self._named(array, "total" if array.name == "sum" else array.name, code)
 
-    def _named(self, thing: Array | Expr, wish: str, code: Code) -> Code:
+    def _named(self, thing: Hashable, wish: str, code: Code) -> Code:
         name = self._names.of(thing, wish)
         self.assign(f"{name} =", code.text)
         return Code(name)
@@ -161,6 +205,19 @@ def is_fresh(array: Formula) -> bool:
         return True
     computed = isinstance(body.array, Formula) and bool(body.array.leaves) and is_fresh(body.array)
     return computed or not is_slice(body.index.rows)
+
+
+def _sign(term: Expr) -> int:
+    return -1 if term.as_coeff_Mul()[0].is_extended_negative else 1
+
+
+def _is_gather(atom: Atom) -> bool:
+    return atom.array.size > 1 and not is_slice(atom.index.rows)
+
+
+def _batches(expr: Expr) -> set[Hashable]:
+    """The inputs whose leading axes the value has."""
+    return {leaf.vector if isinstance(leaf, Variable) else leaf for leaf in leaves(expr)}
 
 
 def count_uses(bodies: Iterable[Expr]) -> Counter[Expr]:

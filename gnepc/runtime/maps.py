@@ -6,6 +6,8 @@ import numpy as np
 
 from gnepc.runtime.types import Floats, Ints
 
+_bincount = getattr(np.bincount, "__wrapped__", np.bincount)  # the wrapper takes as long as a short sum
+
 
 class Map:
     """For each row of one table, a row of another that has `extent` rows."""
@@ -21,13 +23,20 @@ class Map:
     def sum(self, terms: Floats) -> Floats:
         """For each target row, the sum of the terms that map to it."""
         if terms.ndim == 1:
-            return np.bincount(self.rows, terms, self.extent)  # type: ignore[return-value]
+            return _bincount(self.rows, terms, self.extent)
         runs = int(np.prod(terms.shape[:-1]))
         batched = self._batched
         if len(batched) < terms.size:
             batched = self._batched = (self.rows + self.extent * np.arange(runs)[:, None]).ravel()
-        sums = np.bincount(batched[: terms.size], terms.ravel(), runs * self.extent)
-        return sums.reshape(*terms.shape[:-1], self.extent)  # type: ignore[return-value]
+        sums = _bincount(batched[: terms.size], terms.ravel(), runs * self.extent)
+        return sums.reshape(*terms.shape[:-1], self.extent)
+
+
+class ShortMap(Map):
+    """Indexing starts sooner than `take`, though it is slower for each row."""
+
+    def take(self, values: Floats) -> Floats:
+        return values[self.rows] if values.ndim == 1 else values.take(self.rows, -1, None, "clip")
 
 
 class SliceMap(Map):
@@ -79,4 +88,4 @@ def index_map(rows: Ints, extent: int) -> Map:
             return RepeatMap(rows, extent)
         if (rows == position % extent).all():
             return CycleMap(rows, extent)
-    return Map(rows, extent)
+    return (ShortMap if size < 1000 else Map)(rows, extent)

@@ -1,4 +1,4 @@
-"""Puts statements into as few loops as their order allows. The index maps are known, so no guess is needed."""
+"""Puts statements into as few loops as their order allows. The index maps decide that exactly."""
 
 from __future__ import annotations
 

@@ -108,7 +108,7 @@ def _with_parts(statements: Sequence[Statement]) -> list[Statement]:
 
 
 def _outdated(formula: Formula, statement: Statement) -> bool:
-    """Whether the formula reads entries that may have been overwritten by the time of that statement's row."""
+    """Whether the formula reads entries that may be overwritten by the time of that statement's row."""
     target = statement.target
     if not isinstance(target, Variable):
         return False

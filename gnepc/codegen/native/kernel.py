@@ -23,9 +23,7 @@ from gnepc.codegen.optimise import name_after
 from gnepc.codegen.wrapping import INDENT, assignment
 
 WIDTH = 100
-RESERVED = (
-    "np len range count work fixed rows i j t UNEQUAL at_least at_most clear heaviside signum sigmoid inlined"
-)
+RESERVED = "np len range count work fixed rows i j t scale UNEQUAL at_least at_most clear heaviside signum sigmoid inlined"
 
 
 def kernel_source(loops: Sequence[Loop], memory: Memory, summary: str) -> str:
@@ -47,13 +45,15 @@ class _Kernel(ExpressionPrinter):
         self._computed = {array for s in statements for array in (*s.parts, s.formula)}
         self._outer = Index.identity(1)
         self._shared: dict[Expr, Code] = {}
+        self._looked_up: dict[Index, str] = {}
         self._uses: Counter[Expr] = Counter()
 
     def source(self, summary: str) -> str:
+        w, total = (self._vector(name) for name in ("w", "total"))
         with self._block("for t in range(count):"):
+            self._line(f"scale = {self._vector('scales')}[t]")
             for loop in self._loops:
                 self._loop(loop)
-            w, total = (self._view(name, name, self._memory.vector(name)) for name in ("w", "total"))
             averaging = self._number("averaging", "averaging", self._memory.vector("averaging"))
             with self._block(f"if {averaging}:"), self._block(f"for i in range(len({w})):"):
                 self._line(f"{total}[i] += {w}[i]")
@@ -106,7 +106,7 @@ class _Kernel(ExpressionPrinter):
             heading = f"for j in range({starts}[i], {starts}[i + 1]):"
         elif width > 1:
             heading = f"for j in range({width}):"
-        self._shared = {}
+        self._shared, self._looked_up = {}, {}
         self._uses = count_uses(f.body for s in nest.statements for f in (*s.parts, s.formula))
         with self._block(heading):
             for statement in nest.statements:
@@ -158,20 +158,20 @@ class _Kernel(ExpressionPrinter):
     def _entry(self, variable: Variable, index: Index) -> str:
         vector, whole = variable.vector, self._memory.vector(variable.vector)
         if vector == "scales":
-            return f"{self._view(vector, vector, whole)}[t]"
+            return "scale"
         if whole.array == "fixed" and whole.size == 1:
             return self._number(vector, vector, whole)
         if variable.size in (1, whole.size):
-            name, row = self._view(vector, vector, whole), self._row(index, variable)
+            name, row = self._vector(vector), self._row(index, variable)
             row = str(variable.offset) if variable.size == 1 else row
         else:
             name, row = self._array(variable), self._row(index, variable)
-        if vector == "mu":  # with equal steps, the kernel is compiled to read just the first
-            row = f"UNEQUAL * {row}" if " " not in row else f"UNEQUAL * ({row})"
+        if vector == "mu" and variable.size > 1:  # Numba compiles only the branch that applies
+            return f"({name}[{row}] if UNEQUAL else {self._number('equal_mu', 'equal_mu', whole)})"
         return f"{name}[{row}]"
 
     def _row(self, index: Index, array: Array) -> str:
-        """The row of the array that the current row reads: by arithmetic where that is regular, else by table."""
+        """The array's row for the current one: by arithmetic where the map is regular, else from a table."""
         outer, width = self._outer, _width(self._outer)
         if index == outer:
             return "i" if outer.extent > 1 else "0"
@@ -181,8 +181,13 @@ class _Kernel(ExpressionPrinter):
         i, j = np.ogrid[: grid.shape[0], : grid.shape[1]]
         if (grid == first + down * i + across * j).all():
             return _affine(first, i=down, j=across)
-        table = self._table(index, f"by_{array.space.name or 'row'}")
-        return f"{table}[{_affine(0, i=width or 0, j=int(width != 1))}]"
+        if index not in self._looked_up:
+            name, row = array.space.name or "row", _affine(0, i=width or 0, j=int(width != 1))
+            by_pass = width and (grid == grid[:, :1]).all()
+            table = self._table(Index(grid[:, 0], index.extent) if by_pass else index, f"by_{name}")
+            self._looked_up[index] = self._names.of((index, len(self._lines)), f"in_{name}")
+            self._line(f"{self._looked_up[index]} = {table}[{'i' if by_pass else row}]")
+        return self._looked_up[index]
 
     def _local(self, array: Array) -> str:
         wish = "total" if array.name == "sum" else array.name
@@ -191,6 +196,9 @@ class _Kernel(ExpressionPrinter):
     def _array(self, array: Array) -> str:
         extent = self._scratch[array] if array in self._scratch else self._memory.of(array)
         return self._view(place_of(array), "total" if array.name == "sum" else array.name, extent)
+
+    def _vector(self, name: str) -> str:
+        return self._view(name, "w_total" if name == "total" else name, self._memory.vector(name))
 
     def _table(self, index: Index, wish: str) -> str:
         return self._view(index, wish, self._memory.table(index))
@@ -203,7 +211,7 @@ class _Kernel(ExpressionPrinter):
 
 
 def _is_accumulated(statement: Statement, nest: Nest) -> bool:
-    """Whether each pass of the loop completes one row of the sum, so that it can be added up in a register."""
+    """Whether each pass completes one row of the sum, which can then be added up in a register."""
     return statement.formula.is_sum and statement.formula.into == nest.outer
 
 

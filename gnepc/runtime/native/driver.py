@@ -15,7 +15,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-native = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+native = njit(fastmath=False, error_model="numpy", _nrt=False, no_cpython_wrapper=True)
 
 SOURCES = (
     "given",
@@ -157,29 +157,42 @@ def variate(law: int, bits: np.uint64, a: float, b: float) -> float:
 
 
 @native
-def draw(out: Floats, law: int, key: np.uint64, first: int, size: int, arguments: Floats) -> None:
-    """Samples from `first` on. `arguments` holds the law's two, or the first and then the second for each element."""
-    if law == UNIFORM and len(arguments) == 2:
-        low, width = arguments[0], arguments[1] - arguments[0]
+def standard_normals(out: Floats, key: np.uint64, first: int) -> None:
+    """The values of `normal`. The first loop has no branch, so it is vectorised."""
+    for i in range(len(out)):
+        z, layer = point_in_layer(nth(key, first + i))
+        out[i] = z if abs(z) < WIDTHS[layer + 1] else np.nan
+    for i in range(len(out)):
+        if math.isnan(out[i]):
+            out[i] = normal_by_rejection(nth(key, first + i))
+
+
+@native
+def draw(out: Floats, law: int, key: np.uint64, first: int, a: Floats, b: Floats) -> None:
+    """A stream's samples from `first` on. The law's arguments a and b repeat along `out`."""
+    if law == UNIFORM and len(a) == 1:
+        low, width = a[0], b[0] - a[0]
         for i in range(len(out)):
             out[i] = low + width * unit(nth(key, first + i))
         return
-    if len(arguments) == 2:
-        size, each = len(out), 0
-    else:
-        each = 1
-    a, b = arguments[: len(arguments) // 2], arguments[len(arguments) // 2 :]
-    for start in range(0, len(out), size):
+    if law == NORMAL:
+        standard_normals(out, key, first)
+    if law == NORMAL and len(a) == 1:
+        mean, sd = a[0], b[0]
+        for i in range(len(out)):
+            out[i] = mean + sd * out[i]
+        return
+    for start in range(0, len(out), len(a)):
         part, n = out[start:], first + start
         if law == UNIFORM:
-            for i in range(size):
+            for i in range(len(a)):
                 part[i] = a[i] + (b[i] - a[i]) * unit(nth(key, n + i))
         elif law == NORMAL:
-            for i in range(size):
-                part[i] = a[i * each] + b[i * each] * normal(nth(key, n + i))
+            for i in range(len(a)):
+                part[i] = a[i] + b[i] * part[i]
         else:
-            for i in range(size):
-                part[i] = variate(law, nth(key, n + i), a[i * each], b[i * each])
+            for i in range(len(a)):
+                part[i] = variate(law, nth(key, n + i), a[i], b[i])
 
 
 @native
@@ -229,7 +242,8 @@ def advance(
                         row = int(unit(nth(keys[s, run], iteration + done + t)) * ((stop - start) // size))
                         copy(out[t * size :], observed[start + row * size :], size)
                 else:
-                    draw(out, source, keys[s, run], (iteration + done) * size, size, arguments[start:stop])
+                    a, b = arguments[start : (start + stop) // 2], arguments[(start + stop) // 2 : stop]
+                    draw(out, source, keys[s, run], (iteration + done) * size, a, b)
             iterate(steps, work, fixed, rows)
         copy(w[run], work, w.shape[1])
         copy(lam[run], work[lam_at:], lam.shape[1])

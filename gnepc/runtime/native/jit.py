@@ -29,7 +29,7 @@ def native_cache_folder() -> str:
 
 
 def _stored_source(name: str, source: str) -> str | None:
-    """The path of a file with this text, or None where there can be none. Numba caches only what has a file."""
+    """The path of a file with this text, if one can be had. Numba caches only code that has a file."""
     path, content = os.path.join(native_cache_folder(), f"{name}.py"), source.encode()
     if not os.path.isabs(path):
         return None
@@ -62,7 +62,7 @@ def native_module(source: str) -> ModuleType:
 
 
 def _machine_code(module: ModuleType, name: str, signature: Any) -> Callable[..., None]:
-    """Without Numba's runtime (`_nrt`), code that would allocate does not compile, and no references are counted."""
+    """Without Numba's runtime (`_nrt`) no references are counted, and nothing can allocate."""
     compiled = f"compiled_{name}"
     if not hasattr(module, compiled):
         njit, options = require_numba().njit, {"nogil": True, "error_model": "numpy", "_nrt": False}

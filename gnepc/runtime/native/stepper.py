@@ -66,7 +66,7 @@ class NativeStepper(Stepper):
         self.symbols = game.randoms if recursion.noise else ()
         method = "dual" if recursion.method in DUAL_METHODS else recursion.method
         kernel = program.kernels[method, bool(self.symbols)]
-        unequal = int((recursion.mu != recursion.mu[0]).any())
+        unequal = bool((recursion.mu != recursion.mu[0]).any())
         self.iterate = native_kernel(native_module(f"{program.scalars}\n\nUNEQUAL = {unequal}\n\n{kernel}"))
         driver = native_module(program.driver)
         self.drive, self.source_names = native_driver(driver), driver.SOURCES
