@@ -180,4 +180,4 @@ def nudge(x: Interval) -> Interval:
 
 
 def nonzero(x: Interval) -> Interval:
-    return Interval(1.0 * ((x.lo > 0) | (x.hi < 0)), 1.0 * ((x.lo != 0) | (x.hi != 0)))
+    return Interval(np.where((x.lo > 0) | (x.hi < 0), 1.0, 0.0), np.where(x.magnitude != 0, 1.0, 0.0))

@@ -32,7 +32,7 @@ MONOTONE_ADVICE = (
 
 def strongly_monotone(subject: Subject, nu: Constant, convex: Finding) -> Finding:
     if nu.proven and nu.value is not None and nu.value > 0:
-        return Finding("holds", f"F is strongly monotone{subject.where(nu.region)}, with ν ≥ {nu.value:.4g}.")
+        return Finding("holds", f"F is strongly monotone{subject.where(nu.region)}: ν > 0 is proven.")
     if isinstance(nu, Singular) and nu.witness is not None:
         reason = f"F is not monotone: {nu.reason}, against the direction of the step."
         return Finding("fails", reason, MONOTONE_ADVICE, *_located(subject, nu))
@@ -43,7 +43,7 @@ def strongly_monotone(subject: Subject, nu: Constant, convex: Finding) -> Findin
         return Finding("fails", reason, MONOTONE_ADVICE, convex.witness, convex.span)
     if nu.value is None:
         return Finding("unknown", f"There is no value for ν: {nu.reason}.")
-    found = f"only ν ≥ {nu.value:.4g} is proven" if nu.proven else f"ν ≈ {nu.value:.4g} is an estimate"
+    found = "the proven ν is not positive" if nu.proven else f"ν ≈ {nu.value:.4g} is an estimate"
     advice = "" if subject.system.affine_F else REGION_ADVICE
     return Finding("unknown", f"F is not shown to be strongly monotone: {found}.", advice)
 
@@ -72,10 +72,11 @@ def _refuted(subject: Subject, nu: Constant) -> Finding | None:
         return None
     if least < -1e-9 * abs(scale) and nu.value < 0:
         reason = f"F is not monotone: the symmetric part of its Jacobian has an eigenvalue of {least:.4g}."
-    elif nu.proven:
+    elif nu.proven and nu.value >= -1e-9 * abs(scale):
         reason = f"F is monotone{subject.where(nu.region)}, but not strongly: ν = 0."
     else:
         reason = "F is not strongly monotone: at some point the symmetric part of its Jacobian is singular."
+    reason += " The witness is a direction along which that is so." * system.affine_F
     agent = 0 if direction is None else int(game.owner[np.abs(direction).argmax()])
     witness = subject.witness(nu.witness, None if system.affine_F else game.owner == agent)
     return Finding("fails", reason, MONOTONE_ADVICE, witness, subject.objective(agent))
@@ -96,10 +97,9 @@ def lipschitz_penalty(subject: Subject, L_p: Constant) -> Finding:
         degrees = Degrees()
         curved = [c for c in model.constraints if not degrees.at_most(read(c.value), 1)]
         own = {action.variable for action in model.actions if (action.owner == agent).any()}
-        culprits = [c for c in curved if c.value.leaves & own] or [
-            model.inequality_penalty or model.equality_penalty
-        ]
-        return culprits[0].span if culprits[0] else None
+        culprit = next((c for c in curved if c.value.leaves & own), None)
+        cause = culprit or model.inequality_penalty or model.equality_penalty
+        return cause.span if cause else None
 
     advice = (
         "No step size is proven. Write abs(x) <= c as -c <= x <= c, a max as one constraint for each term, "
@@ -118,8 +118,7 @@ def _lipschitz(
     span: Callable[[int], Span | None],
 ) -> Finding:
     if constant.proven:
-        where = subject.where(constant.region)
-        return Finding("holds", f"{name} is Lipschitz{where}, with {symbol} ≤ {constant.value:.4g}.")
+        return Finding("holds", f"{name} is Lipschitz{subject.where(constant.region)}: {symbol} is proven.")
     if isinstance(constant, Singular):
         agent = int(subject.game.owner[constant.entry])
         reason = f"{name} has no Lipschitz constant: {constant.reason}."
@@ -128,8 +127,8 @@ def _lipschitz(
         agent = int(subject.game.owner[far[0]])
         return Finding(
             "fails",
-            f"{name} has no global Lipschitz constant: for {subject.agent(agent)} its slope grows without limit.",
-            f"{symbol} exists only on a bounded set. Bound the actions, or set `option region`, to have it proven.",
+            f"{name} has no global Lipschitz constant: its slope for {subject.agent(agent)} keeps growing.",
+            f"Bound the actions, or set `option region`, to have {symbol} proven on a bounded set.",
             subject.witness(far[1]),
             span(agent),
         )
@@ -160,9 +159,8 @@ def finite_noise(subject: Subject, costs: CostConstants) -> Finding:
     if not symbols:
         return Finding("holds", "The gradients have no noise.")
     if alpha.proven and beta.proven:
-        bound = f"{alpha.value:.4g}·‖w‖² + {beta.value:.4g}"
         return Finding(
-            "holds", f"The noise has a mean square of at most {bound}{subject.where(beta.region)}."
+            "holds", f"The noise has a finite variance{subject.where(beta.region)}: α and β are proven."
         )
     if unknown := [name for name in system.unknown if name in symbols]:
         span = next(symbol.span for symbol in system.model.randoms if symbol.name == unknown[0])

@@ -42,6 +42,10 @@ class _Rows:
     samples: Sequence[Formula] | None = None
     """Where `values` rest on quadrature: the functions of which they are the means."""
 
+    @staticmethod
+    def jointly(value: Formula, owner: Ints) -> _Rows:
+        return _Rows([value], np.full(value.size, ANYONE), owner, lambda: Hessians.of_rows(value, len(owner)))
+
 
 @dataclass(frozen=True)
 class _Verdict:
@@ -88,9 +92,7 @@ def convex_inequalities(subject: Subject) -> Finding:
         return Finding("holds", "Every inequality is affine." if some else "There are no inequalities.")
     owner, where, doubt = subject.game.owner, "", None
     for first, value in curved:
-        rows = _Rows(
-            [value], np.full(value.size, ANYONE), owner, lambda v=value: Hessians.of_rows(v, len(owner))
-        )  # type: ignore[misc]
+        rows = _Rows.jointly(value, owner)
         verdict = _examine(rows, subject.domains.candidates, lambda: subject.domains.sampled)
         if verdict.row is None:
             where = where or subject.where(verdict.box)
@@ -98,8 +100,8 @@ def convex_inequalities(subject: Subject) -> Finding:
         name, span = subject.constraint(first + verdict.row), subject.constraint_span(first + verdict.row)
         if verdict.witness is not None:
             advice = (
-                "The penalty is then not convex, so no step size is proven, and a solution may be only local. "
-                "Write it as convex <= concave if the same set allows that."
+                "No step size is proven, and a solution may be only local. "
+                "If the set that it allows is convex, write it as convex <= concave."
             )
             return Finding(
                 "fails", f"Constraint {name} is not convex.", advice, subject.witness(verdict.witness), span
@@ -118,7 +120,7 @@ def affine_equalities(subject: Subject) -> Finding:
         )
         for sign in (1, -1):
             signed = define(value.name, value.space, sign * read(value))
-            rows = _Rows([signed], np.full(value.size, ANYONE), subject.game.owner, lambda: NotImplemented)
+            rows = _Rows.jointly(signed, subject.game.owner)
             if found := _above_a_chord(rows, subject.domains.box, subject.domains.sampled):
                 row = first + found[0]
                 reason = f"Constraint {subject.constraint(row)} is an equality, and is not affine."
@@ -148,9 +150,7 @@ def convex_penalties(subject: Subject) -> Finding:
         if penalty is None:
             continue
         t, theta = _as_cost(penalty.expr)
-        rows = _Rows(
-            [theta], np.array([ANYONE]), np.zeros(1, np.int64), lambda f=theta: Hessians.of_rows(f, 1)
-        )  # type: ignore[misc]
+        rows = _Rows.jointly(theta, np.zeros(1, np.int64))
         verdicts = {"convex": _examine(rows, [line], lambda: near)}
         if kind == "inequality":
             verdicts["nondecreasing"] = _rising(gradient([theta], [t])[0], line, near)
@@ -215,7 +215,7 @@ def _examine(rows: _Rows, boxes: Sequence[Interval], sampled: Callable[[], Inter
             return _Verdict(*found)
     for box, convex in zip(boxes, shown, strict=True):
         if hessians and not convex.all():
-            convex |= hessians.shown_semidefinite(box, ~convex) & ~convex
+            convex |= hessians.shown_semidefinite(box, ~convex)
         if convex.all():
             return _Verdict(box=box)
     return _Verdict(int(np.argmin(shown[-1])))

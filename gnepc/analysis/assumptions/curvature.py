@@ -90,7 +90,7 @@ class Curvature:
         if expr.is_Mul:
             return reduce(_product, zip(shapes, ranges, strict=True))[0]
         if expr.is_Pow:
-            return _power(*shapes, *ranges)
+            return _power(shapes[0], shapes[1], ranges[0], ranges[1])
         both, no = reduce(Shape.__and__, shapes), np.zeros(len(agents), np.bool_)
         if len(shapes) > 1:
             convex, concave = isinstance(expr, (Max, LogAddExp)), isinstance(expr, Min)

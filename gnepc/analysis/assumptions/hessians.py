@@ -18,9 +18,9 @@ from gnepc.analysis.nonlinear.dense import Dense, eigenvalues, rows_by_size, sym
 from gnepc.analysis.nonlinear.enclosure import Enclosure
 from gnepc.analysis.nonlinear.jacobians import Part
 from gnepc.analysis.nonlinear.rewriting import inlined
-from gnepc.analysis.nonlinear.subdivision import moving_axes, upper_bound
+from gnepc.analysis.nonlinear.subdivision import CALL_COST, moving_axes, upper_bound
 from gnepc.model.game import Model
-from gnepc.runtime.types import Floats, Ints
+from gnepc.runtime.types import Bools, Floats, Ints
 
 LARGEST_BLOCK = 1_000
 BUDGET = 6_000_000
@@ -69,14 +69,14 @@ class Hessians:
         sizes = np.bincount(self.blocks).astype(np.float64)
         return self.part.terms.box_work + int((20 * sizes**2 + sizes**3 / 8)[sizes <= LARGEST_BLOCK].sum())
 
-    def shown_semidefinite(self, box: Interval, wanted: np.ndarray) -> np.ndarray:
-        """For each block, whether it is so all over the box. Only the `wanted` ones are worked for."""
+    def shown_semidefinite(self, box: Interval, wanted: Bools) -> Bools:
+        """For each `wanted` block, whether it is so all over the box; True for the others."""
 
         def deficit(boxes: Interval, slices: int) -> Floats:
-            return -self._lowest_bounds(self.part.mean(Enclosure(boxes), slices)) * wanted
+            return np.where(wanted, -self._lowest_bounds(self.part.mean(Enclosure(boxes), slices)), 0.0)
 
         axes, goal = moving_axes(self.part.terms.formulas, box), np.full(self.count, ROUNDING)
-        rounds = BUDGET // (250 * (self.part.terms.operations + 40))
+        rounds = BUDGET // (CALL_COST * (self.part.terms.operations + 40))
         return upper_bound(deficit, box, goal, axes, BUDGET // self.work, rounds) <= ROUNDING
 
     def lowest(self, points: Floats) -> Floats:
@@ -95,7 +95,7 @@ class Hessians:
 
     def _lowest_bounds(self, values: Interval) -> Floats:
         def least(matrices: Interval) -> Floats:
-            d = 1 / np.sqrt(np.maximum(np.abs(Dense(matrices).diagonal()), 1e-100))
+            d = 1 / np.sqrt(np.clip(np.abs(Dense(matrices).diagonal()), 1e-100, 1e100))
             return Dense(matrices).scaled(d, d).lowest()
 
         # A block that is too large to factorise needs a dominant diagonal.

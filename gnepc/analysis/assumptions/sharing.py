@@ -10,7 +10,7 @@ from gnepc.algebra.calculus import gradient
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.analysis.assumptions.subject import Finding, Subject
 from gnepc.derivatives.system import System
-from gnepc.runtime.types import Floats, Ints
+from gnepc.runtime.types import Bools, Floats, Ints
 
 
 def full_force(system: System) -> Blocks:
@@ -59,7 +59,7 @@ def shared_constraints(subject: Subject) -> Finding:
     return Finding("holds", "Each constraint is shared, or written out alike by every agent that it reads.")
 
 
-def _one_sided(subject: Subject, w: Floats, entry: int, group: Ints, live: np.ndarray) -> Finding:
+def _one_sided(subject: Subject, w: Floats, entry: int, group: Ints, live: Bools) -> Finding:
     game, agent = subject.game, int(subject.game.owner[entry])
     reads = live & (game.at().constraints_tangent(w, 1.0 * (np.arange(len(w)) == entry)) != 0)
     own = np.bincount(group, (game.binds == agent) | (game.binds < 0))

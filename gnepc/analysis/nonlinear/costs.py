@@ -58,8 +58,7 @@ class _Costs:
 
     @cached_property
     def kink(self) -> Kink | None:
-        vector = self.system.Q if self.system.estimated else self.system.F
-        return find_kink(vector, self.J.formulas, self.domains)
+        return find_kink(self.system.F, self.J.formulas, self.domains)
 
     @cached_property
     def nu(self) -> Constant:
@@ -142,6 +141,7 @@ class _Costs:
             points * effort,
             sum(J.box_work for J in used) + (effort - 1) * self.J.work,
             sum(J.operations for J in used) + 40 * effort,
+            self.J.small,
         )
 
     def _unknown(self, formulas: Blocks) -> Constant | None:
@@ -167,6 +167,7 @@ def _noise_power(Q: Blocks) -> Quantity:
         count * terms.work // 4,
         2 * terms.box_work,
         terms.operations,
+        True,
     )
 
 

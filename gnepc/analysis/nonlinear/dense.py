@@ -61,7 +61,7 @@ class Dense:
 
 def eigenvalues(matrices: Floats) -> Floats:
     """Of symmetric matrices, in rising order; NaN for a matrix that is not finite."""
-    finite = np.isfinite(matrices).all((-2, -1))
+    finite = np.asarray(np.isfinite(matrices).all((-2, -1)))
     found = np.linalg.eigvalsh(np.where(finite[..., None, None], matrices, 0.0))
     return np.where(finite[..., None], found, np.nan)
 

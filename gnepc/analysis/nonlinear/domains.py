@@ -72,7 +72,7 @@ class Domains:
         if not self._partial_losses:
             return np.ones(len(points), np.bool_)
         given = {symbol: np.nan_to_num(values[0], nan=1.0) for symbol, values in self._medians.items()}
-        return ~np.isnan(Evaluator(given, w=points).vector(self._partial_losses)).any(axis=1)
+        return np.isnan(Evaluator(given, w=points).vector(self._partial_losses)).sum(axis=1) == 0
 
     @cached_property
     def _partial_losses(self) -> list[Formula]:

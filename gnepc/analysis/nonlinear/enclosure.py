@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
 from operator import add, mul
 
@@ -41,8 +42,12 @@ class Enclosure:
         return self._arrays[array]
 
     def expr(self, expr: Expr, size: int, given: Mapping[Expr, Interval] | None = None) -> Interval:
-        """The range on each of `size` rows. `given` narrows some atoms, where the expression reads them."""
-        found = self._range(expr, dict(given or {}) if given or self._parts is None else self._parts)
+        """The range on each of `size` rows. `given` narrows some parts, where the expression reads them."""
+        if self._parts is not None and not given:
+            found = self._range(expr, self._parts, lambda part: True)
+        else:
+            uses = Counter(argument for part in subexpressions(expr) for argument in part.args)
+            found = self._range(expr, dict(given or {}), lambda part: uses[part] > 1)
         return found.map(lambda end: np.broadcast_to(end, (*end.shape[:-1], size)))
 
     def _compute(self, array: Array) -> Interval:
@@ -58,19 +63,21 @@ class Enclosure:
                 return terms.sum(Map(array.into.rows, array.size).sum, int(array.into.counts.max(initial=0)))
         return Interval.point(self._coefficients.array(array))
 
-    def _range(self, expr: Expr, known: dict[Expr, Interval]) -> Interval:
-        if expr not in known:
-            known[expr] = self._combine(expr, known)
-        return known[expr]
+    def _range(self, expr: Expr, known: dict[Expr, Interval], keep: Callable[[Expr], bool]) -> Interval:
+        if expr in known:
+            return known[expr]
+        found = self._combine(expr, (self._range(argument, known, keep) for argument in expr.args))
+        if keep(expr):
+            known[expr] = found
+        return found
 
-    def _combine(self, expr: Expr, known: dict[Expr, Interval]) -> Interval:
+    def _combine(self, expr: Expr, parts: Iterator[Interval]) -> Interval:
         if not leaves(expr):
             size = max((atom.index.size for atom in atoms(expr)), default=1)
             return Interval.point(self._coefficients.expr(expr, size))
         if isinstance(expr, Atom):
             whole = self.array(expr.array)
             return whole if expr.index.is_identity else whole.map(lambda end: end.take(expr.index.rows, -1))
-        parts = [self._range(argument, known) for argument in expr.args]
         if isinstance(expr, Call):
             return expr.function.range(*parts)
         if not expr.is_Pow:

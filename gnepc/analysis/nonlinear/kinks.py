@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from sympy import Expr
@@ -50,21 +50,19 @@ def find_kink(
     sites = list(islice(_sites(slopes, domains.box, sampled), MOST_SITES))
     if not sites:
         return None
-    given = {s: values[1, 0] for s, values in draws(symbols_in([*vector, *slopes]), 3).items()}
+    drawn = draws(symbols_in([*vector, *slopes]), 3)
     count = int(np.clip(200_000 // work(vector), 2, 12))
-    first = None
-    for box in [domains.sampled] if is_bounded(domains.box) else [domains.sampled, domains.wider(100.0)]:
-        starts = samples(box, count + 4)[4:]
+    boxes = [domains.sampled] if is_bounded(domains.box) else [domains.sampled, domains.wider(100.0)]
+    for box, draw in product(boxes, range(3 if drawn and count > 2 else 1)):
+        given = {symbol: values[draw, 0] for symbol, values in drawn.items()}
+        starts, found = samples(box, count + 4)[4:], []
         for t, space, rows in sites:
             roots = _roots(t, space, rows[np.arange(count) * len(rows) // count], starts, domains.box, given)
-            for root, start in zip(roots, starts[::-1], strict=True):
-                if kink := _measure(vector, root, start - root, given, domains):
-                    if kink.falls:
-                        return kink
-                    first = first or kink
-        if first:
-            break
-    return first
+            ways = zip(roots, starts[::-1] - roots, strict=True)
+            found += [kink for root, way in ways if (kink := _measure(vector, root, way, given, domains))]
+        if found:
+            return max(found, key=lambda kink: kink.falls)
+    return None
 
 
 def _sites(slopes: Sequence[Formula], box: Interval, sampled: bool) -> Iterator[tuple[Expr, Space, Ints]]:

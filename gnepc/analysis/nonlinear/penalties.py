@@ -38,6 +38,7 @@ def _derive(system: System, game: Game) -> PenaltyConstants:
         points.work,
         H.box_work,
         H.operations + 40,
+        H.small,
     )
     rows = replace(
         whole,

@@ -2,54 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from sympy import Expr
 
 from gnepc.algebra.arrays import Blocks, atoms, subexpressions, symbols_of
 from gnepc.algebra.build import rebuild, table
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.functions import Sigmoid, Spike
-from gnepc.algebra.index import Space
+from gnepc.algebra.index import Space, digest
+from gnepc.analysis.matrix import Matrix
 from gnepc.analysis.nonlinear.dense import eigenvalues, norms, rows_by_size, symmetric
 from gnepc.analysis.nonlinear.jacobians import Jacobian
 from gnepc.analysis.nonlinear.randomness import draw_count, draws, is_continuous, symbols_in
+from gnepc.analysis.spectrum import Operator, lanczos
 from gnepc.runtime.types import Floats, Ints
 
 LANCZOS_STEPS = 12
 
 
 @dataclass(frozen=True)
-class Operator:
-    S: sparse.csr_array
-    U: sparse.csr_array
-    V: sparse.csr_array
+class _Large:
+    """What a few steps of Lanczos's method show of a large Jacobian at one point."""
 
-    def times(self, x: Floats) -> Floats:
-        return self.S @ x + self.U @ (self.V @ x)
+    lowest: float
+    norm: float
+    skew: float
+    noise: float
+    rows: Floats
+    """The length of each row, roughly."""
 
-    def transposed_times(self, x: Floats) -> Floats:
-        return self.S.T @ x + self.V.T @ (self.U.T @ x)
+    @staticmethod
+    def of(J: Matrix, deviation: Matrix | None) -> _Large:
+        if not all(part.is_finite and part.magnitude < 1e50 for part in (J, deviation or J)):
+            return _Large(np.nan, np.nan, np.nan, np.nan, np.full(J.shape[0], np.nan))
+        turned, size = J.T, J.shape[0]
+        diagonal = J.sparse.diagonal() + J.left.multiply(turned.left).sum(axis=1)
+        lowest = -lanczos(lambda x: -(J.apply(x) + turned.apply(x)) / 2, size, LANCZOS_STEPS)[0]
+        return _Large(
+            min(lowest, diagonal.min()),
+            max(_norm(J.apply, turned.apply, size, LANCZOS_STEPS), np.abs(diagonal).max()),
+            _norm(lambda x: J.apply(x) - turned.apply(x), lambda x: turned.apply(x) - J.apply(x), size, 3)
+            / 2,
+            0.0 if deviation is None else _norm(deviation.apply, deviation.T.apply, size, 5),
+            np.sqrt(J.sparse.power(2).sum(axis=1) + J.left.power(2) @ J.right.power(2).sum(axis=1)),
+        )
 
-    def diagonal(self) -> Floats:
-        return self.S.diagonal() + self.U.multiply(self.V.T).sum(axis=1)
 
-    def lowest(self) -> float:
-        found = _ritz(lambda x: (self.times(x) + self.transposed_times(x)) / 2, self.S.shape[1])[0]
-        return float(np.minimum(found, self.diagonal().min()))
-
-    def norm(self) -> float:
-        found = _ritz(lambda x: self.transposed_times(self.times(x)), self.S.shape[1])[-1]
-        return float(np.maximum(np.sqrt(np.abs(found)), np.abs(self.diagonal()).max()))
-
-    def skew_norm(self) -> float:
-        def skew(x: Floats) -> Floats:
-            return (self.times(x) - self.transposed_times(x)) / 2
-
-        return float(np.sqrt(np.abs(_ritz(lambda x: -skew(skew(x)), self.S.shape[1])[-1])))
+def _norm(times: Operator, transposed_times: Operator, size: int, steps: int) -> float:
+    return abs(lanczos(lambda x: transposed_times(times(x)), size, steps)[0]) ** 0.5
 
 
 class Points:
@@ -63,16 +66,17 @@ class Points:
         self.work = jacobian.work + (count - 1) * jacobian.evaluation_work
         self._parts = (jacobian.S, jacobian.U, jacobian.V)
         self._formulas = [self._blurred(part.terms.formulas, centre) for part in self._parts]
+        self._measured: dict[str, _Large] = {}
 
     def lowest(self, points: Floats) -> Floats:
         if not self._jacobian.small:
-            return np.array([mean.lowest() for mean, _ in self._operators(points)])
+            return np.array([found.lowest for found in self._large(points)])
         values = eigenvalues(symmetric(self._matrices(points).mean(axis=0)))
         return np.where(np.abs(values[:, 0]) < 1e-14 * np.abs(values).max(axis=1), 0.0, values[:, 0])
 
     def norm(self, points: Floats) -> Floats:
         if not self._jacobian.small:
-            return np.array([mean.norm() for mean, _ in self._operators(points)])
+            return np.array([found.norm for found in self._large(points)])
         return norms(self._matrices(points).mean(axis=0))
 
     def group_norms(self, points: Floats, groups: Ints, count: int) -> Floats:
@@ -83,22 +87,21 @@ class Points:
             for members, rows in rows_by_size(groups):
                 found[:, members] = norms(matrices[:, rows])
             return found
-        for row, (mean, _) in zip(found, self._operators(points), strict=True):
-            through = mean.U.power(2) @ mean.V.power(2).sum(axis=1)
-            np.maximum.at(row, groups, np.sqrt(mean.S.power(2).sum(axis=1) + through))
+        for row, large in zip(found, self._large(points), strict=True):
+            np.maximum.at(row, groups, large.rows)
         return found
 
     def noise(self, points: Floats) -> Floats:
         """The root of the largest eigenvalue of C = E J̃ᵀJ̃, where J̃ is the Jacobian less its mean."""
         if not self._jacobian.small:
-            return np.array([deviation.norm() for _, deviation in self._operators(points)])
+            return np.array([found.noise for found in self._large(points)])
         return np.sqrt(np.abs(eigenvalues(self._covariance(points))[:, -1]))
 
     def ell(self, points: Floats, noise: Points | None) -> Floats:
         """The least ℓ with JᵀJ + C ≤ ℓ·(J + Jᵀ)/2."""
         if not self._jacobian.small:
             nu, delta, skew = np.array(
-                [(mean.lowest(), mean.norm(), mean.skew_norm()) for mean, _ in self._operators(points)]
+                [(found.lowest, found.norm, found.skew) for found in self._large(points)]
             ).T
             a = noise.noise(points) ** 2 if noise else 0.0
             return np.minimum(delta**2 / nu, (np.sqrt(delta) + skew / np.sqrt(nu)) ** 2) + a / nu
@@ -124,13 +127,20 @@ class Points:
         )
         return centred.mT @ centred / len(matrices)
 
-    def _operators(self, points: Floats) -> Iterator[tuple[Operator, Operator]]:
-        """For each point, the mean of each entry and its standard deviation."""
+    def _large(self, points: Floats) -> Iterator[_Large]:
+        """The constants try the same few points, so each is measured once."""
         for point in points:
-            values = [drawn[:, 0] for drawn in self._values(point[None])]
-            S, U, V = (part.matrix(v.mean(axis=0)) for part, v in zip(self._parts, values, strict=True))
-            spread = (part.matrix(v.std(axis=0)) for part, v in zip(self._parts[:2], values, strict=False))
-            yield Operator(S, U, V), Operator(next(spread), next(spread), abs(V))
+            if (key := digest(point)) not in self._measured:
+                drawn = list(
+                    zip(self._parts, (values[:, 0] for values in self._values(point[None])), strict=True)
+                )
+                S, U, V = (part.matrix(values.mean(axis=0)) for part, values in drawn)
+                deviation = None
+                if self._draws:
+                    direct, through = (part.matrix(values.std(axis=0)) for part, values in drawn[:2])
+                    deviation = Matrix(direct, through, abs(V))
+                self._measured[key] = _Large.of(Matrix(S, U, V), deviation)
+            yield self._measured[key]
 
     def _blurred(self, formulas: Blocks, centre: Floats) -> Blocks:
         """A jump at a random place has a mean slope, which draws see only if it is spread over a width."""
@@ -146,19 +156,3 @@ class Points:
             return body.xreplace(bumps)
 
         return rebuild(formulas, blur) if self._draws else formulas
-
-
-def _ritz(times: Callable[[Floats], Floats], size: int) -> Floats:
-    """A few steps of Lanczos's method: values inside the spectrum of a symmetric operator, in rising order."""
-    x = 0.5 + np.random.default_rng(0).standard_normal(size)
-    x, before = x / np.linalg.norm(x), np.zeros(size)
-    diagonal, beside = [], [0.0]
-    for _ in range(LANCZOS_STEPS):
-        image = times(x)
-        diagonal.append(x @ image)
-        image -= diagonal[-1] * x + beside[-1] * before
-        beside.append(float(np.linalg.norm(image)))
-        if not beside[-1] > 1e-10 * abs(diagonal[-1]):
-            break
-        x, before = image / beside[-1], x
-    return eigenvalues(np.diag(diagonal) + np.diag(beside[1:-1], -1))

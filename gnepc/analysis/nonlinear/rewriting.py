@@ -65,7 +65,7 @@ def formulas(terms: Sequence[Formula]) -> Iterator[Formula]:
 
 
 def repeated_parts(expr: Expr, settled: Sequence[Expr]) -> list[Expr]:
-    """The varying parts that occur more than once, up to sign: arguments that are sums first, then atoms and steps."""
+    """Up to two varying parts that recur, up to sign: arguments that are sums, then atoms and steps."""
     found: list[Expr] = []
     while length(expr) <= 10 * LONGEST and len(found) < 2:
         parts = list(sympy.preorder_traversal(expr))
@@ -103,7 +103,8 @@ def over_one_denominator(expr: Expr) -> Expr | None:
         return None
     if any(p.is_Pow and p.exp.is_Number and abs(p.exp) > 6 for p in subexpressions(expr)):
         return None
-    plain, names = expr.replace(Nudge, lambda t: t), {}
+    plain = expr.replace(Nudge, lambda t: t)
+    names: dict[Expr, Expr] = {}
     for base in dict.fromkeys(p.base for p in subexpressions(plain) if p.is_Pow and p.base.is_Add):
         # A sum whose varying atoms occur nowhere else is best kept whole.
         named = plain.xreplace({base: (name := sympy.Symbol(f"base{len(names)}"))})

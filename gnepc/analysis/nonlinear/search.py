@@ -27,7 +27,7 @@ class Seen:
 
 
 def samples(box: Interval, count: int) -> Floats:
-    """Points of a finite box: nearest the origin, two corners, the centre, then inside it and on its faces."""
+    """Points of a finite box: nearest the origin, two corners, the centre, then inside and on its faces."""
     marked = [np.clip(0.0, box.lo, box.hi), box.lo, box.hi, box.lo / 2 + box.hi / 2]
     rng = np.random.default_rng(0)
     share = rng.random((max(count - len(marked), 1), len(box.lo)))

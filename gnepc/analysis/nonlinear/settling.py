@@ -13,8 +13,8 @@ from gnepc.analysis.nonlinear.domains import Domains, is_bounded, is_whole, regi
 from gnepc.analysis.nonlinear.enclosure import Enclosure
 from gnepc.analysis.nonlinear.kinks import Kink
 from gnepc.analysis.nonlinear.search import Seen, far_samples, largest, search
-from gnepc.analysis.nonlinear.subdivision import moving_axes, upper_bound
-from gnepc.analysis.results import Constant
+from gnepc.analysis.nonlinear.subdivision import CALL_COST, moving_axes, upper_bound
+from gnepc.analysis.results import Basis, Constant
 from gnepc.runtime.game import Game
 from gnepc.runtime.names import name_at
 from gnepc.runtime.types import Floats
@@ -24,8 +24,6 @@ BOX_BUDGET = 10_000_000
 """Operations on single intervals, for each constant: a count, so that every compile gives the same answer."""
 LARGE_BUDGET = 60_000_000
 """The same for a large game."""
-CALL_COST = 250
-"""What one array operation costs before it touches any interval, in the same units."""
 CLOSE_ENOUGH = 0.05
 USEFUL = 10.0
 """A proof is reported where it is within this factor of what some point attains."""
@@ -45,6 +43,8 @@ class Quantity:
     box_work: int
     operations: int
     """The array operations in one call of either function."""
+    batches: bool
+    """`over` takes several boxes at once, so that subdividing is possible."""
     lower: bool = False
     vector: bool = False
 
@@ -124,7 +124,7 @@ class _Settlement:
             seen.values + CLOSE_ENOUGH * np.abs(seen.values) + self._zero,
             moving_axes(quantity.reads, box),
             budget // max(quantity.box_work, 1),
-            budget // (CALL_COST * quantity.operations + 1),
+            budget // (CALL_COST * quantity.operations + 1) if quantity.batches else 0,
         )
         factor = (USEFUL_FOR_NU if quantity.lower else USEFUL) if last else min(2 * loss, USEFUL)
         if not last and domains.confined:
@@ -157,7 +157,7 @@ class _Settlement:
     def _oriented(self, values: Floats, count: int) -> Floats:
         return self._sign * values.reshape(count, -1)
 
-    def _result(self, values: Floats, basis: str, reason: str, box: Interval, seen: Seen) -> Constant:
+    def _result(self, values: Floats, basis: Basis, reason: str, box: Interval, seen: Seen) -> Constant:
         lower, witness = self._quantity.lower, seen.point if basis == "estimate" else None
         if lower and seen.values[0] >= -self._zero and (basis == "estimate" or values[0] >= 0):
             witness = seen.point
@@ -165,4 +165,4 @@ class _Settlement:
         value = self._sign * values + 0.0
         return Constant(
             value if self._quantity.vector else float(value[0]), basis, reason, region_of(box), witness
-        )  # type: ignore[arg-type]
+        )

@@ -10,6 +10,8 @@ from gnepc.algebra.arrays import Array, Variable
 from gnepc.algebra.intervals import Interval
 from gnepc.runtime.types import Bools, Floats
 
+CALL_COST = 250
+"""What one array operation costs before it touches any interval, in operations on single intervals."""
 MOST_SLICES = 512
 PATIENCE = 8
 """Rounds to wait for a first finite bound."""

@@ -97,7 +97,7 @@ class Term:
 
     @cached_property
     def _repeated(self) -> list[Expr]:
-        return repeated_parts(self.expr, self._row)[:2]
+        return repeated_parts(self.expr, self._row)
 
     @cached_property
     def _alternative(self) -> Expr | None:
