@@ -88,13 +88,18 @@ def _step_sizes(report: Entry) -> list[Block]:
         factor = entry["contraction"]
         rows.append((*cells, "–" if factor is None else f"1 − {figure(1 - factor, 3, ROUND_FLOOR)}"))
     header = ("method", "sharp", "basis", "classical", "basis", "contraction")
-    notes = grouped(
+    reasons = [
         (f"{kind} {method.upper()}", [entry[f"{kind}_reason"]])
         for kind in ("sharp", "classical")
         for method, entry in methods.items()
-    )
+    ]
     lead = f"Limits on μ for stability in mean square, at ρ = {figure(report['rho'])}. Either one suffices."
-    return [Paragraph(lead), Table(header, "wnsnsn", rows), *_step_notes(report), *notes]
+    return [
+        Paragraph(lead),
+        Table(header, "wnsnsn", rows),
+        *grouped(reasons, "each limit"),
+        *_step_notes(report),
+    ]
 
 
 def _step_notes(report: Entry) -> Iterator[Paragraph]:
@@ -125,7 +130,7 @@ def steps_of(report: Entry) -> str:
 
 def _predictions(report: Entry) -> list[Block]:
     methods = report["prediction"]
-    notes = grouped((method.upper(), [entry["reason"]]) for method, entry in methods.items())
+    notes = grouped(((method.upper(), [entry["reason"]]) for method, entry in methods.items()), "each method")
     keys = ("msd", "bias", "penalty_gap", "error", "violation")
     if all(entry[key] is None for entry in methods.values() for key in keys):
         return [Paragraph("Nothing is predicted."), *notes]

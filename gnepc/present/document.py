@@ -12,9 +12,11 @@ from typing import Any, TypeAlias
 
 from gnepc.syntax import tree
 
+ELEMENTS = 12
+"""The most elements of a set or a table that a formula shows, unless all are asked for."""
 SUBSCRIPTED = re.compile(r"(?<![\w\[])([δL](?=_p)|γ(?=_k)|μ(?=_m))_(p|k|max|min)(?![\w\[\]])")
 """The theory's symbols that have a subscript, as prose spells them."""
-SCIENTIFIC = re.compile(r"(?<![\w.,\[])(\d(?:\.\d+)?)e(?:\+|(?=-))(-?)0?(\d+)(?![\w\]])")
+SCIENTIFIC = re.compile(r"(?<![\w.,\[])(\d(?:\.\d+)?)e(?:\+|(?=-))(-?)(?=\d\d)0?(\d+)(?![\w\]])")
 """A number such as 9.8e-07."""
 TONES = {
     **dict.fromkeys(("holds", "exact", "proven"), "good"),
@@ -92,6 +94,8 @@ class Document:
     """The names in the game's file, which the notation must not be confused with."""
     hides_mean: bool
     """The file declares an E of its own."""
+    whole: bool
+    """Long lists are given in full."""
 
 
 def figure(value: float | None, digits: int = 5, rounding: str = decimal.ROUND_HALF_EVEN) -> str:
@@ -110,15 +114,15 @@ def sentence(text: str) -> str:
 _OPENER = re.compile(r"(an|each|every|for|it|no|nothing|other|some|the|there|these|this|with) ")
 
 
-def grouped(reasons: Iterable[tuple[str, Iterable[str]]]) -> list[Block]:
-    """From the reasons of each subject: each reason once, after its subjects unless it is common to all."""
+def grouped(reasons: Iterable[tuple[str, Iterable[str]]], every: str) -> list[Block]:
+    """From the reasons of each subject: each reason once, after its subjects or the words for `every` one."""
     listed = list(reasons)
     subjects = defaultdict(list)
     for subject, own in listed:
         for reason in filter(None, own):
             subjects[reason].append(subject)
     return [
-        Paragraph(sentence(reason if len(names) == len(listed) else f"for {', '.join(names)}: {reason}"))
+        Paragraph(sentence(f"For {every if len(names) == len(listed) else ', '.join(names)}: {reason}"))
         for reason, names in subjects.items()
     ]
 

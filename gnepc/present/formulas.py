@@ -234,11 +234,16 @@ class _Writer:
 
     def _atom(self, atom: Atom, frame: Frame) -> tree.Expr:
         array, rows = atom.array, atom.index.rows
-        if isinstance(array, Table) and not array.name.startswith("E["):
-            return self.indices.numbers(array.values[rows], frame, array.name)
+        name, space = array.name, array.space
+        if isinstance(array, Table) and space.name == "scenarios":
+            name = self.indices.observations(array)
+            self.notes[
+                f"{name} holds the observed {array.name}; its last subscript is the row of the file."
+            ] = None
+        elif isinstance(array, Table) and not name.startswith("E["):
+            return self.indices.numbers(array.values[rows], frame, name)
         if isinstance(array, Formula) and array not in self._named:
             return self.indices.summed(array, rows, frame, self._expr)
-        name, space = array.name, array.space
         if isinstance(array, Formula):
             name, own = self._head(array)
             space = Space(own.size, own.columns, tuple(own.columns))

@@ -35,13 +35,14 @@ def index_list(
         members = preferred(words.true_among(spell(memberships, given), rows))
         written = [*preferred(words.true_among(spell(words.conditions, given), rows)), *members]
         plain = words.true_among(_comparisons(words, rows), rows) if spell is variants else []
-        members += _ranges(rows) if spell is variants else ()
+        ranges = list(_ranges(rows)) if spell is variants else []
         filters = [list(_pins(words, outer, rows)), written, plain]
-        if (found := _assembled(words, outer, rows, members, filters)) is not None:
-            # A set that was needed as a condition may do as the item itself.
-            needed = [fact for fact in conjuncts(found.condition) if fact in members]
-            again = needed and _assembled(words, outer, rows, [*needed, *members], filters)
-            return again if again and len(text(again)) < len(text(found)) else found
+        if (found := _assembled(words, outer, rows, [*members, *ranges], filters)) is not None:
+            # A set or a range may do as an item in place of a condition.
+            conditions = conjuncts(found.condition)
+            first = [fact for fact in conditions if fact in members] or ranges * bool(conditions)
+            again = _assembled(words, outer, rows, [*first, *members], filters) if first else None
+            return again if again and len(conjuncts(again.condition)) < len(conditions) else found
     return None
 
 

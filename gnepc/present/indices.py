@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr
 
-from gnepc.algebra.arrays import Formula
+from gnepc.algebra.arrays import Formula, Table
 from gnepc.algebra.build import gather
 from gnepc.algebra.index import Space, digest, join
+from gnepc.model.context import keys_of
 from gnepc.model.relations import Relation, ragged
 from gnepc.present import nodes
 from gnepc.present.index_lists import index_list
@@ -149,6 +150,10 @@ class Indices:
             self._listed[key] = Listing(self._words.unused(stem), keys, values, self._words.element)
         return nodes.name(self._listed[key].name)
 
+    def observations(self, table: Table) -> str:
+        """The name under which the observed values of a symbol are listed; its last subscript is the row."""
+        return self._listing(table.name, keys_of(table.space), table.values).id
+
     def numbers(self, values: Floats, frame: Frame, hint: str) -> tree.Expr:
         """Fixed numbers: the value of an index, a count of terms, or 1 where a term is present."""
         if (values == values[0]).all():
@@ -169,7 +174,7 @@ class Indices:
         counts = variants(words.counts, {name: nodes.name(name) for name in spare.columns})
         if found := found or words.first_equal(counts, values, frame):
             return found
-        table = self._listing(hint if hint.isidentifier() else "table", frame.relation(), values)
+        table = self._listing("table", frame.relation(), values)
         return nodes.subscripted(table.id, list(indices.values()))
 
 

@@ -34,7 +34,7 @@ def study_blocks(study: Study) -> list[Block]:
     ]
     header = ("method", "μ", "iterations", "MSD", "predicted", "bias", "error", "outcome")
     names = [f"{row[0]} at μ = {row[1]}" for row in rows]
-    notes = grouped(zip(names, (each.notes for each in study.outcomes), strict=True))
+    notes = grouped(zip(names, (each.notes for each in study.outcomes), strict=True), "each case")
     return [
         Paragraph(
             f"{runs}. The steady state is the second half of a run; gnepc simulate makes larger studies."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import itertools
+import sys
 from dataclasses import replace
 from functools import partial
 from importlib import resources
@@ -38,6 +39,8 @@ def _render(template: str, environment: jinja2.Environment, document: Document, 
     environment.filters["prose"] = lambda text: Markup(prose(printable(text), notation))
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     typeset = Typesetter(notation, document.names, document.hides_mean)
+    if document.whole:
+        typeset = replace(typeset, elements=sys.maxsize, terms=sys.maxsize)
     source = resources.files("gnepc.templates").joinpath(template).read_text(encoding="utf-8")
     return environment.from_string(source).render(
         document=document,

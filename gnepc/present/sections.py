@@ -16,6 +16,7 @@ from gnepc.compiler import Compiled
 from gnepc.present import nodes
 from gnepc.present.bounds import steps_of
 from gnepc.present.document import (
+    ELEMENTS,
     Block,
     Document,
     Equation,
@@ -36,7 +37,7 @@ from gnepc.runtime.types import Ints
 from gnepc.syntax import tree
 
 ROWS = 20
-"""The most agents, constraints or entries of a table that are listed, unless all are asked for."""
+"""The most agents or constraints that are listed, unless all are asked for."""
 STATEMENTS = 60
 SOLUTION_ROWS = 1000
 
@@ -76,7 +77,7 @@ class Subject:
         broken = [entry["title"] for entry in report["assumptions"].values() if entry["status"] == "fails"]
         alarms = [f"Assumptions that fail: {'; '.join(broken)}."] * bool(broken) + [failure] * bool(failure)
         taken = frozenset(self.words.mentioned)
-        return Document(game.name, subtitle, alarms, sections, taken, self.words.hides_mean)
+        return Document(game.name, subtitle, alarms, sections, taken, self.words.hides_mean, self.whole)
 
 
 def statement(subject: Subject) -> Section:
@@ -153,7 +154,7 @@ def derived(subject: Subject) -> Section:
         blocks.append(Paragraph("A constraint enters ∇p only for the agents that it binds."))
     listed = []
     for listing in found.listings:
-        size, most = listing.keys.size, subject.most()
+        size, most = listing.keys.size, subject.most(ELEMENTS)
         note = f"the first {most} of {size:,} entries; {ALL}" if most and size > most else ""
         listed.append(Equation(nodes.name(listing.name), listing.node(most), None, note))
     if found.lets or listed:
@@ -181,7 +182,9 @@ def equilibrium(solution: Mapping[str, Any]) -> Section:
         ("active constraint", "multiplier"): active,
     }
     for header, values in tables.items():
-        rows = [(name, figure(value, 6)) for name, value in itertools.islice(values.items(), SOLUTION_ROWS)]
+        dust = 1e-20 * max(map(abs, values.values()), default=0.0)
+        shown = itertools.islice(values.items(), SOLUTION_ROWS)
+        rows = [(name, figure(value * (abs(value) > dust), 6)) for name, value in shown]
         blocks += [Table(header, "wn", rows)] if rows else []
     if any(len(values) > SOLUTION_ROWS for values in tables.values()):
         blocks.append(

@@ -10,6 +10,7 @@ from gnepc.diagnostics import printable
 from gnepc.model.indexing import conjuncts
 from gnepc.model.mentions import pattern_of
 from gnepc.present import nodes
+from gnepc.present.document import ELEMENTS
 from gnepc.present.markup import GREEK, Notation
 from gnepc.present.text import Level, level
 from gnepc.syntax import tree
@@ -18,8 +19,6 @@ Math: TypeAlias = list[str]
 """Pieces of markup. A line may break between two of them."""
 
 SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "in": "∈", "not in": "∉"}
-ELEMENTS, TERMS = 12, 60
-"""The most elements of a written list, and terms of a sum, that are shown."""
 WIDE = 45
 """A fraction or root with more nodes than this is written as a power, which can break across lines."""
 
@@ -31,6 +30,9 @@ class Typesetter:
     """The names in the file."""
     hides_mean: bool = False
     """The file's E is its own, and no expectation."""
+    elements: int = ELEMENTS
+    terms: int = 60
+    """The most elements of a list, and terms of a sum, that are shown."""
     bound: frozenset[str] = frozenset()
     small: bool = False
     """In a subscript or an exponent."""
@@ -115,10 +117,10 @@ class Typesetter:
                 return [operator, *self.binding(node.over)._factor(node.body, last=True, least=Level.PRODUCT)]
             case tree.Sum():
                 math = self.of(node.terms[0], Level.SUM)
-                for sign, term in zip(node.signs[1:TERMS], node.terms[1:TERMS], strict=True):
+                for sign, term in zip(node.signs[1 : self.terms], node.terms[1 : self.terms], strict=True):
                     least: int = Level.ATOM if isinstance(term, tree.Negate) else Level.PRODUCT
                     math += [marks.sign("+" if sign > 0 else "−"), *self.of(term, least)]
-                return math + [marks.sign("+"), self.name("…")] * (len(node.terms) > TERMS)
+                return math + [marks.sign("+"), self.name("…")] * (len(node.terms) > self.terms)
             case tree.Product():
                 return self._product(node)
             case tree.Negate():
@@ -147,15 +149,19 @@ class Typesetter:
                     middle = []
                 return self.bracketed(self.listed([node.first, *middle, node.last]), pair="{}")
             case tree.Tuple() | tree.ListLiteral() | tree.SetLiteral():
-                shown = [*node.elements[:ELEMENTS], *[nodes.MORE] * (len(node.elements) > ELEMENTS)]
+                shown = [
+                    *node.elements[: self.elements],
+                    *[nodes.MORE] * (len(node.elements) > self.elements),
+                ]
                 return self.bracketed(
                     self.listed(shown), pair="{}" if isinstance(node, tree.SetLiteral) else "()"
                 )
             case tree.MappingLiteral():
                 pairs = [
-                    self.listed(pair, "↦") for pair in zip(node.keys[:ELEMENTS], node.values, strict=False)
+                    self.listed(pair, "↦")
+                    for pair in zip(node.keys[: self.elements], node.values, strict=False)
                 ]
-                pairs += [[self.name("…")]] * (len(node.keys) > ELEMENTS)
+                pairs += [[self.name("…")]] * (len(node.keys) > self.elements)
                 return self.bracketed(self.joined(pairs, marks.sign(",")), pair="{}")
             case tree.SetComprehension():
                 members = self.joined(self.clauses(node.over), marks.sign(","))

@@ -165,6 +165,13 @@ def test_a_peak_has_a_short_gradient():
     assert lines(found.F) == ["x[k, t] = largest1[t] for k in K, t in T"]
 
 
+def test_observed_data_in_a_constraint_is_listed_once():
+    game = f"""set H = 1..6  random base[H] from "{(PROBLEMS / "charging_days.csv").as_posix()}"
+               agent a[t in H] {{ action x[t]  minimize x[t]^2 }}
+               shared cap: E[sum(base[t] * x[t] for t in H)^2] <= 90"""
+    assert [listing.name for listing in assert_reads_back(game).listings] == ["base1"]
+
+
 def test_equal_sets_keep_their_own_names():
     game = "set A = 1..3 set B = 1..3 agent a[k in A] { action x[k, B] minimize sum(x[k, b]^2 for b in B) }"
     assert re.fullmatch(r"k in A, \w in B", text(printed(game).F[0].over))
