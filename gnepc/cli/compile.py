@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from gnepc import extras
 from gnepc.cli.options import Commands, add_game, command, load
 from gnepc.diagnostics import printable
 from gnepc.output import check_replaceable, write_file
@@ -25,6 +26,8 @@ def run(args: argparse.Namespace) -> int:
 
     target = args.output or f"{Path(args.file).stem}_solver.py"
     check_replaceable(target, MARK, args.force)
+    if args.backend == "numba":
+        extras.require("numba")
     compiled = load(args)
     write_file(target, compiled.source(args.backend))
     print(f"Wrote {printable(target)}: {size_line(compiled.game)}\n")
