@@ -9,7 +9,8 @@ import numpy as np
 
 from gnepc.algebra.arrays import Formula, atoms, walk
 from gnepc.model.context import Context, counted, did_you_mean
-from gnepc.model.game import Action, Family
+from gnepc.model.game import Action, Constraint, Family
+from gnepc.model.reads import Reads
 from gnepc.runtime.types import Ints
 
 
@@ -43,6 +44,18 @@ def _unread(actions: Sequence[Action], roots: Sequence[Formula]) -> Iterator[tup
         variable = action.variable
         if len(rows := np.flatnonzero(~needed.get(variable, np.zeros(variable.size, bool)))):
             yield action, rows
+
+
+def warn_of_powerless(constraints: Sequence[Constraint], reads: Reads, context: Context) -> None:
+    for constraint in constraints:
+        nodes = reads.of(constraint.value)
+        foreign = (nodes < reads.agents) & (nodes != constraint.owner) & constraint.one_sided
+        if len(rows := np.flatnonzero(foreign)):
+            row = context.name_at(constraint.name, constraint.value.space, rows[0])
+            hint = "move it to the agent whose action it reads, or make it shared"
+            context.warn(
+                f"the constraint {row} reads no action of the agent that it binds", constraint.span, hint
+            )
 
 
 def warn_of_stray_labels(context: Context) -> None:

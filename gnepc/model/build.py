@@ -10,7 +10,7 @@ from gnepc.algebra.arrays import Param, Random, Variable, forget
 from gnepc.algebra.index import Space
 from gnepc.diagnostics import Span, error
 from gnepc.model import network, settings
-from gnepc.model.advice import warn_of_stray_labels, warn_of_unread
+from gnepc.model.advice import warn_of_powerless, warn_of_stray_labels, warn_of_unread
 from gnepc.model.agents import check_members, declare_action, declare_family, members
 from gnepc.model.constraints import declare_constraint
 from gnepc.model.context import Context, Symbol, limited
@@ -67,6 +67,7 @@ def build_model(file: tree.File, overrides: Mapping[str, Any] | None = None) -> 
             graph = network.declared(neighbours, players, constraints, reads, context)
     context.stop_on_errors()
     warn_of_unread(actions, players, context)
+    warn_of_powerless(constraints, reads, context)
     warn_of_stray_labels(context)
     arrays = [task.array for task in declarations.done if isinstance(task, Symbol)]
     return Model(

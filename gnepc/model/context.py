@@ -88,7 +88,7 @@ class Context:
     compared: dict[str, Span | None] = field(default_factory=dict)
     """Labels written in comparisons, each with its place for as long as it has matched nothing."""
     mentions: Mentions = field(default_factory=Mentions)
-    shapes: dict[Array, tuple[float, int]] = field(default_factory=dict)
+    shapes: dict[Array, tuple[int, int]] = field(default_factory=dict)
     """The degree and depth of each array."""
     _codes: dict[str, int] = field(default_factory=dict)
     _tables: dict[str, Table | None] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,8 +14,10 @@ from gnepc.diagnostics import error
 from gnepc.model import data, indexing
 from gnepc.model.context import KINDS, Context, Declaration, Symbol, already_reported, did_you_mean
 from gnepc.model.formulas import formula, within_limits
+from gnepc.model.game import block
 from gnepc.model.parameters import declare_param
 from gnepc.model.scope import Scope
+from gnepc.runtime.names import FIRST_LABEL
 from gnepc.syntax import tree
 
 Task = Symbol | tree.AgentDecl
@@ -131,7 +134,10 @@ class Declarations:
         names = [_node(task).name.id for task in (*tasks, tasks[0])]
         route = " → ".join(names if len(names) <= 8 else [*names[:4], "…", *names[-2:]])
         message = f"{names[0]} is defined in terms of itself" + (f": {route}" if len(tasks) > 1 else "")
-        self.context.report(error(message, _node(tasks[0]).name.span))
+        hint = ""
+        if isinstance(first := _node(tasks[0]), tree.LetDecl) and first.over:
+            hint = "write a recurrence as a sum over earlier steps, or as an action with == constraints"
+        self.context.report(error(message, first.name.span, hint))
 
     def _resolve(self, task: Task, user: Task | None) -> None:
         self.done[task] = None
@@ -180,6 +186,13 @@ def _action_rows(node: tree.ActionDecl, family: Scope) -> indexing.Bound:
         if missing[0] not in family.context.mentions.of(family.statement).every:
             hint = f"name the family's index, as in agent a[k in K], and write action {node.name.id}[k]"
         raise error(f"each agent of the family needs its own {node.name.id}", node.name.span, hint)
+    context, space = family.context, bound.scope.space
+    # Results name elements without quotes, where 1 and "1" look alike, as do ("a,b", "c") and ("a", "b,c").
+    labelled = any(space.columns[key].max(initial=0) >= FIRST_LABEL for key in space.keys)
+    if labelled and any("," in label or label.lstrip("-").isdigit() for label in context.labels):
+        for name, count in Counter(block(node.name.id, space, context.labels).names()).most_common(1):
+            if count > 1:
+                raise error(f"two actions would both be called {name}", node.name.span, "rename a label")
     return bound
 
 

@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import sympy
 from sympy import Expr
 
 from gnepc.algebra.arrays import Array, Atom, Formula, Param, Random, Variable, arrays_read, leaves
@@ -39,9 +38,7 @@ def within_limits(expr: Expr, node: tree.Expr, scope: Scope) -> Expr:
         return expr
     try:
         with limited(node.span):
-            degree, _ = _Measure(scope.context.shapes).expr(expr)
-            if degree > limits.DEGREE:
-                raise TooLarge(f"a degree of {degree:g}, and the limit is {limits.DEGREE}")
+            _Measure(scope.context.shapes).expr(expr)
     except ArithmeticError:
         raise error(f"{brief(node)} holds a number that is undefined or too large", node.span) from None
     return expr
@@ -50,13 +47,13 @@ def within_limits(expr: Expr, node: tree.Expr, scope: Scope) -> Expr:
 class _Measure:
     """The degree and depth of expressions. A number that is no float raises ArithmeticError."""
 
-    def __init__(self, arrays: dict[Array, tuple[float, int]]) -> None:
+    def __init__(self, arrays: dict[Array, tuple[int, int]]) -> None:
         self._arrays = arrays
-        self._known: dict[Expr, tuple[float, int]] = {}
+        self._known: dict[Expr, tuple[int, int]] = {}
 
-    def array(self, array: Array) -> tuple[float, int]:
+    def array(self, array: Array) -> tuple[int, int]:
         if array not in self._arrays:
-            degree, depth = float(isinstance(array, Variable | Random)), 0
+            degree, depth = int(isinstance(array, Variable | Random)), 0
             if isinstance(array, Formula):
                 degree, depth = self.expr(array.body)
                 depth += 1
@@ -67,7 +64,7 @@ class _Measure:
             self._arrays[array] = degree, depth
         return self._arrays[array]
 
-    def expr(self, expr: Expr) -> tuple[float, int]:
+    def expr(self, expr: Expr) -> tuple[int, int]:
         if isinstance(expr, Atom):
             return self.array(expr.array)
         if not expr.args:
@@ -76,9 +73,12 @@ class _Measure:
             return 0, 0
         if expr not in self._known:
             degrees, depths = zip(*map(self.expr, expr.args), strict=True)
-            degree = sum(degrees) if expr.is_Mul else max(degrees)
-            if expr.is_Pow and expr.exp.is_Number:
-                degree *= max(1, abs(float(expr.exp)))
+            if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+                degree = degrees[0] * int(expr.exp)
+            else:
+                degree = sum(degrees) if expr.is_Mul else max(degrees) if expr.is_Add else int(any(degrees))
+            if degree > limits.DEGREE:
+                raise TooLarge(f"a polynomial of degree {degree:,}, and the limit is {limits.DEGREE}")
             if expr.is_Mul and degree and expr.args[0].is_infinite:
                 raise ArithmeticError
             self._known[expr] = degree, max(depths)
@@ -86,10 +86,22 @@ class _Measure:
 
 
 def require_finite(expr: Expr, node: tree.Expr, scope: Scope, what: str) -> None:
-    """Refuse an infinite constant that is a term or a factor of the expression."""
-    for term in sympy.Add.make_args(expr):
-        for factor in sympy.Mul.make_args(term):
-            if not (leaves(factor) or (factor.is_Number and factor.is_finite)):
-                values = scope.context.constant(factor, scope.size)
-                if len(bad := np.flatnonzero(~np.isfinite(values))):
-                    raise error(f"{what} is not finite{scope.at(bad[0], node)}", node.span)
+    """Refuse an infinite constant among the terms and factors. Inside a function, such as min, it may do."""
+    context = scope.context
+    parts, seen = [(expr, scope.size)], set()
+    while parts:
+        part, size = parts.pop()
+        if (part, size) in seen or (part.is_Number and part.is_finite):
+            continue
+        seen.add((part, size))
+        if not leaves(part):
+            if len(bad := np.flatnonzero(~np.isfinite(context.constant(part, size)))):
+                cause = ""
+                if isinstance(part, Atom) and isinstance(part.array, Param):
+                    element = context.name_at(part.array.name, part.array.space, part.index.rows[bad[0]])
+                    cause = f", because {element} is infinite"
+                raise error(f"{what} is not finite{cause}", node.span)
+        elif part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_positive):
+            parts += [(argument, size) for argument in part.args]
+        elif isinstance(part, Atom) and isinstance(part.array, Formula) and not part.array.declared:
+            parts.append((part.array.body, part.array.inner.size))

@@ -109,7 +109,11 @@ def _bind_item(
         length = len(found.columns)
         example = "i" if length == 1 else f"({', '.join(['i', 'j', 'k', '…'][:length])})"
         message = f"{brief(item.domain)} holds {sets.shape(length)}, not {sets.shape(len(pattern))}"
-        raise error(message, item.span, f"write {example} in {brief(item.domain)}")
+        hint = f"write {example} in {brief(item.domain)}"
+        symbol = scope.symbol(item.domain.id) if isinstance(item.domain, tree.Name) else None
+        if symbol and isinstance(getattr(symbol.node, "value", None), tree.FromFile) and length == 1:
+            hint = f"to read several columns, declare it as: set {symbol.name} in A * B from …"
+        raise error(message, item.span, hint)
 
     keys: list[str] = []
     positions: dict[str, int] = {}

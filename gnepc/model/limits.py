@@ -15,7 +15,7 @@ INTEGER = 2**53
 EXPONENT = 100
 """The size of a constant exponent on an action or a random symbol."""
 DEGREE = 100
-"""The degree of an expression in actions and random symbols; a function has that of its arguments."""
+"""The degree of a polynomial in actions and random symbols. A function's value counts as one more symbol."""
 DEPTH = 100
 """Sums and named expressions, each inside the next."""
 ERRORS = 20

@@ -12,7 +12,7 @@ from support import model_of
 AGENT = "\nagent idle { action z_ minimize z_^2 }"
 
 
-def losses(model, w, **samples):
+def losses(model, w, /, **samples):
     given = {symbol: np.array(samples[symbol.name], float, ndmin=1) for symbol in model.randoms}
     return Evaluator(given, w=np.array(w, float)).vector(family.loss for family in model.families)
 

@@ -165,6 +165,7 @@ def test_a_set_from_a_file_counts_a_repeated_row_once(with_file, text, expected)
         (FIRMS, "firm\na\nb\n", "game.gnep:1", "has 1 column"),
         (FIRMS + 'column "cots"', "firm,cost\na,1\nb,2\n", "game.gnep:1", "did you mean cost?"),
         ('set S in (1..2) * (1..2) from "t.csv"', "i,j\n1,2\n1,2\n3,1\n", "t.csv:4", "(3, 1)"),
+        ('set S from "t.csv"  param c[(i, j) in S] = 1', "i,j\n1,2\n", "game.gnep:1", "in A * B from"),
         ('set S from "no.csv"  param c[S] from "no.csv"', "", "game.gnep:1", "no.csv"),
         ('random d[1..2] from "t.csv"', "d[1],d[3]\n1,2\n", "game.gnep:1", 'no column "d[2]"'),
         ('random d from "t.csv"', "d\n1\ninf\n", "t.csv:3", "must be finite"),

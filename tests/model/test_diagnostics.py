@@ -1,9 +1,11 @@
+import re
+
 import pytest
 from model.probes import AGENT, fault, faults
 
 from gnepc.model import limits
 from gnepc.model.game import Options
-from support import EXAMPLES, PROBLEMS, model_of
+from support import EXAMPLES, PROBLEMS, ROOT, model_of
 
 DATA = (
     'set K = 1..3  set M = {"north", "south"}  set L = {(1, 2)}  '
@@ -62,16 +64,22 @@ def data(text):
         (objective("x[k] * sqrt(n - 1)"), "sqrt(n - 1)", "is undefined"),
         (objective("x[k] * inf"), "x[k] * inf", "not finite"),
         (objective("x[k] + inf"), "x[k] + inf", "not finite"),
+        (
+            objective("sum((x[j] - c[j])^2 for j in K)") + "param c[K] = [1, inf, 1]",
+            "sum((x[j] - c[j])^2 for j in K)",
+            "c[2] is infinite",
+        ),
         (objective("(-2)^x[k]"), "(-2)", "must be positive"),
         (objective("1 + E[log(1 + (v * x[k])^2)]"), "E[log(1 + (v * x[k])^2)]", "whole objective"),
         (objective("x[k] * 9^9^9"), "9^9^9", "too large"),
         (objective("x[k]^1000"), "1000", "beyond the limit"),
-        (objective("(x[k]^50 + 1)^50"), "(x[k]^50 + 1)^50", "degree of 2500"),
+        (objective("(x[k]^50 + 1)^50"), "(x[k]^50 + 1)^50", "degree 2,500"),
         (objective("sum(x[k] for i in 1..10^4, j in 1..10^4)"), "j in 1..10^4", "300,000,000 rows"),
         (agent("action x  minimize x^2"), "x", "write action x[k]"),
         (agent("action x[k] >= k <= 2  minimize x[k]"), "k", "lower bound of x[3], 3, is above"),
         (agent("action x[k] <= x[1]  minimize x[k]"), "x[1]", "write it as a constraint"),
         (agent("action x[k] start inf  minimize x[k]"), "inf", "not finite"),
+        (agent('action x[k, {1, "1"}]  minimize x[k, 1]'), "x", "both be called x[1,1]"),
         (agent("action x[k]"), "a", "no objective"),
         (agent("minimize 1"), "a", "no action"),
         (agent("action x[k]  minimize x[k]  maximize x[k]"), "maximize x[k]", "second objective"),
@@ -180,6 +188,7 @@ def test_all_tables_together_have_a_limit(monkeypatch):
         (agent("action x[k]  minimize x[k] * y") + "agent b { action y  minimize x[1] }", "its own action y"),
         (objective('x[k] * sum(1 for m in M if m != "nrth")'), "did you mean north?"),
         (objective("x[k] + sum(x[j] for (n, j) in L)"), "hides the parameter n"),
+        (agent("action x[k]  minimize x[k]^2  constraint c: x[1] <= k"), "c[2] reads no action of the agent"),
         (data("set S = {1, 2, 1}"), "1 is listed twice"),
     ],
 )
@@ -199,3 +208,18 @@ def test_options():
     model = model_of(text + AGENT)
     assert (model.name, model.options) == ("g", Options(10, 1e-3, "sg", True, 2))
     assert model_of(PROBLEMS / "harker.gnep").name == "harker"
+
+
+def test_the_reference_page_states_the_limits_in_force():
+    table = (ROOT / "docs" / "language.md").read_text(encoding="utf-8").partition("## Limits")[2]
+    stated = {
+        "tuples of one index list": limits.ROWS,
+        "subscripts together": limits.CELLS,
+        "totals that they read": limits.LINKS,
+        "each using the next": limits.DEPTH,
+        "an action or random symbol": limits.EXPONENT,
+        "actions and random symbols": limits.DEGREE,
+        "in one run": limits.ERRORS,
+    }
+    for words, limit in stated.items():
+        assert re.search(rf"{words} \| {limit:,}[ ;]", table), words
