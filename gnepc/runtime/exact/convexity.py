@@ -25,18 +25,25 @@ def _compiled_nu(game: Game, equations: Equations, penalised: bool) -> float:
     return float(nu["value"])
 
 
-def _holds(game: Game, equations: Equations, *keys: str) -> bool:
-    found = game.bounds.get("assumptions", {}) if equations is game.at() else {}
-    return all(found.get(key, {}).get("status") == "holds" for key in keys)
+def _holds(game: Game, equations: Equations, key: str, penalised: bool) -> bool:
+    """Whether the compiler has shown an assumption at every point that the problem allows."""
+    entry = game.bounds.get("assumptions", {}).get(key, {}) if equations is game.at() else {}
+    scopes = ["everywhere"] if penalised and not game.project else ["everywhere", "bounds"]
+    return entry.get("status") == "holds" and entry.get("scope") in scopes
 
 
-def convex_constraints(game: Game, equations: Equations) -> bool:
-    return game.affine_constraints or _holds(game, equations, "affine_equalities", "convex_inequalities")
+def convex_constraints(game: Game, equations: Equations, penalised: bool = False) -> bool:
+    keys = ("affine_equalities", "convex_inequalities")
+    return game.affine_constraints or all(_holds(game, equations, key, penalised) for key in keys)
+
+
+def convex_penalties(game: Game, equations: Equations) -> bool:
+    return _holds(game, equations, "convex_penalties", True)
 
 
 def uniqueness_shown(game: Game, equations: Equations, penalised: bool) -> bool:
-    """Whether F is strongly monotone and the constraints convex and shared, so that one solution exists."""
-    if game.one_sided or not convex_constraints(game, equations):
+    """Whether F is strongly monotone and the constraints shared, so that convex ones leave one solution."""
+    if game.one_sided:
         return False
     if _compiled_nu(game, equations, penalised) > 0:
         return True
@@ -51,7 +58,7 @@ def uniqueness_shown(game: Game, equations: Equations, penalised: bool) -> bool:
 
 def convex_costs(game: Game, equations: Equations, penalised: bool = False) -> bool:
     """Whether each cost is shown to be convex in its agent's own action."""
-    if _compiled_nu(game, equations, penalised) >= 0:
+    if _compiled_nu(game, equations, penalised) >= 0 or _holds(game, equations, "convex_costs", penalised):
         return True
     if not game.affine_F:
         return False

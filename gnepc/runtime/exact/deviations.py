@@ -41,9 +41,26 @@ class Deviations:
         self.equality = game.equality[rows]
         self.eased = np.where(self.equality, values[rows], np.maximum(values[rows], 0.0))
 
+        if game.affine_constraints and len(self.live) and np.bincount(self.owner).max(initial=0) == 1:
+            self._rows_to_bounds()
         self.problem = self.conditions(0.0)
         self.best, self.before = self.start.copy(), self.costs(self.start)
         self.lowest = self.before.copy()
+
+    def _rows_to_bounds(self) -> None:
+        """For an agent with one action, an affine row is a bound."""
+        rows, y = self.conditions(0.0).rows, self.start
+        slopes, weighted = rows.tangent(y, np.array([np.ones(len(y)), np.arange(len(y))]))
+        sloped = slopes != 0
+        entries = np.rint((weighted / slopes)[sloped]).astype(np.int64)
+        limits, equality = y[entries] - (rows.values(y) / slopes)[sloped], self.equality[sloped]
+        np.maximum.at(self.lower, entries, np.where(equality | (slopes[sloped] < 0), limits, -np.inf))
+        np.minimum.at(self.upper, entries, np.where(equality | (slopes[sloped] > 0), limits, np.inf))
+        self.lower, self.upper, self.live = (
+            np.minimum(self.lower, y),
+            np.maximum(self.upper, y),
+            self.live[:0],
+        )
 
     def _layered(self, flat: Floats) -> Floats:
         return flat.reshape(*flat.shape[:-1], self.depth, flat.shape[-1] // self.depth)

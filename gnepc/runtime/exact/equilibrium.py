@@ -10,7 +10,7 @@ import numpy as np
 
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.exact.conditions import Conditions, Effort, game_conditions, live_rows
-from gnepc.runtime.exact.convexity import convex_constraints, convex_costs, uniqueness_shown
+from gnepc.runtime.exact.convexity import convex_constraints, convex_costs, convex_penalties, uniqueness_shown
 from gnepc.runtime.exact.failures import explain_failure, find_conflict, undefined_start
 from gnepc.runtime.exact.gaps import best_response_gaps
 from gnepc.runtime.exact.linear import matrix_of
@@ -207,9 +207,12 @@ def find_equilibrium(
         if not (found.ok and verify):
             return found
         penalised = rho is not None
-        if uniqueness_shown(game, equations, penalised):
+        convex = convex_constraints(game, equations, penalised)
+        if penalised and not search.elastic:
+            convex &= convex_penalties(game, equations)
+        if convex and uniqueness_shown(game, equations, penalised):
             return replace(found, unique=True, verified=True)
-        if convex_constraints(game, equations) and convex_costs(game, equations, penalised):
+        if convex and convex_costs(game, equations, penalised):
             found = replace(found, verified=True)
         else:
             found = search.with_best_responses(found) if rho is None else search.with_curvature(found, rho)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry, probe_vectors
 from gnepc.runtime.exact.deviations import Deviations
-from gnepc.runtime.exact.linear import Linearisation, arnoldi_step, linearisations
+from gnepc.runtime.exact.linear import Linearisation, krylov_projection, linearisations
 from gnepc.runtime.exact.newton import newton_solve
 from gnepc.runtime.types import Bools, Floats
 
@@ -29,15 +29,13 @@ def downhill_curvature(linear: Linearisation) -> Floats | None:
         stiff = problem.rows.force(linear.w, weights * problem.rows.tangent(linear.w, d * v))
         return d * (problem.curvature(z, d * v) + stiff)
 
-    depth = min(int((d > 0).sum()), 60)
-    basis, hessenberg = np.zeros((depth + 1, size)), np.zeros((depth + 1, depth))
-    basis[0] = probe_vectors(1, size)[0] * (d > 0)
-    basis[0] /= np.linalg.norm(basis[0])
-    depth = next((k + 1 for k in range(depth) if not arnoldi_step(product, basis, hessenberg, k)), depth)
-    if not depth or not np.isfinite(hessenberg).all():
+    basis, matrix = krylov_projection(
+        product, probe_vectors(1, size)[0] * (d > 0), min(int((d > 0).sum()), 60)
+    )
+    if not (matrix.size and np.isfinite(matrix).all()):
         return None
-    values, vectors = np.linalg.eigh(hessenberg[:depth, :depth])
-    return d * (vectors[:, values < -1e-8].sum(axis=1) @ basis[:depth]) if values[0] < -1e-8 else None
+    values, vectors = np.linalg.eigh(matrix)
+    return d * (vectors[:, values < -1e-8].sum(axis=1) @ basis) if values[0] < -1e-8 else None
 
 
 def _nearest_feasible(search: Deviations, target: Floats) -> Floats:

@@ -10,7 +10,7 @@ from gnepc.runtime.equations import Equations
 from gnepc.runtime.exact.conditions import Conditions, Effort, probe_vectors
 from gnepc.runtime.exact.equilibrium import NEWTON_STEPS, find_equilibrium, solve_game
 from gnepc.runtime.exact.failures import explain_failure
-from gnepc.runtime.exact.linear import arnoldi_step, linearisations, matrix_of
+from gnepc.runtime.exact.linear import krylov_projection, linearisations, matrix_of
 from gnepc.runtime.exact.newton import active_set_newton
 from gnepc.runtime.exact.paths import Outcome, follow_parameter, smoothed
 from gnepc.runtime.exact.penalised import penalised_conditions
@@ -66,11 +66,7 @@ def _spectral_radius(problem: Conditions, w: Floats, U: Floats) -> float:
         matrix = matrix_of(iteration, len(w))
     else:
         depth = int(np.clip(20_000_000 // len(w), 20, 100))
-        basis, matrix = np.zeros((depth + 1, len(w))), np.zeros((depth + 1, depth))
-        basis[0] = probe_vectors(1, len(w))[0]
-        basis[0] /= np.linalg.norm(basis[0])
-        depth = next((k + 1 for k in range(depth) if not arnoldi_step(iteration, basis, matrix, k)), depth)
-        matrix = matrix[:depth, :depth]
+        matrix = krylov_projection(iteration, probe_vectors(1, len(w))[0], depth)[1]
     return float(np.abs(np.linalg.eigvals(matrix)).max()) if np.isfinite(matrix).all() else np.inf
 
 

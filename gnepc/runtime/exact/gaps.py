@@ -132,9 +132,10 @@ def best_response_gaps(
             return responses.result()
         convex = convex_constraints(game, equations) and convex_costs(game, equations)
         responses.exhaustive, colours = convex, layers_of(game.network, size)
+        crowded = colours is None or colours.max() > max(32, 1_000_000 // size)
+        if crowded and convex and responses.by_duality():
+            return responses.result()
         if colours is None and work is None:
-            if convex and responses.by_duality():
-                return responses.result()
             return responses.result(
                 "iteration limit",
                 f"each of the {game.network.agents:,} agents would need a solve of its own, as they all read "

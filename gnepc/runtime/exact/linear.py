@@ -20,11 +20,15 @@ def matrix_of(product: Callable[[Floats], Floats], columns: int, weight: int = 0
     return (parts[0] if len(parts) == 1 else np.concatenate(parts)).T
 
 
-def arnoldi_step(product: Callable[[Floats], Floats], basis: Floats, hessenberg: Floats, k: int) -> bool:
+def _arnoldi_step(
+    product: Callable[[Floats], Floats], basis: Floats, hessenberg: Floats, k: int, passes: int = 1
+) -> bool:
     """Add vector k + 1 to an orthonormal Krylov basis. False where the space has stopped growing."""
-    v = product(basis[k])
-    column = hessenberg[: k + 1, k] = basis[: k + 1] @ v
-    v -= column @ basis[: k + 1]
+    v, column = product(basis[k]), hessenberg[: k + 1, k]
+    for _ in range(passes):
+        overlap = basis[: k + 1] @ v
+        v -= overlap @ basis[: k + 1]
+        column += overlap
     length = hessenberg[k + 1, k] = (v @ v) ** 0.5
     if not length > 1e-10 * (column @ column) ** 0.5:
         return False
@@ -32,11 +36,23 @@ def arnoldi_step(product: Callable[[Floats], Floats], basis: Floats, hessenberg:
     return True
 
 
-def gmres(product: Callable[[Floats], Floats], b: Floats, tolerance: float, limit: int) -> Floats:
-    """Restarted GMRES. It returns its best answer after `limit` products, or once restarts stop helping."""
+def krylov_projection(
+    product: Callable[[Floats], Floats], start: Floats, depth: int
+) -> tuple[Floats, Floats]:
+    """A basis, and the map's small matrix in it, whose outer eigenvalues are near the map's own."""
+    basis, hessenberg = np.zeros((depth + 1, len(start))), np.zeros((depth + 1, depth))
+    basis[0] = start / np.linalg.norm(start)
+    depth = next((k + 1 for k in range(depth) if not _arnoldi_step(product, basis, hessenberg, k, 2)), depth)
+    return basis[:depth], hessenberg[:depth, :depth]
+
+
+def gmres(
+    product: Callable[[Floats], Floats], b: Floats, tolerance: float, limit: int
+) -> tuple[Floats, float]:
+    """Restarted GMRES, for at most `limit` products. Also the part of the residual that is left."""
     depth = min(limit, max(30, 10_000_000 // len(b)), 150)
     basis, x, residual = np.empty((depth + 1, len(b))), np.zeros(len(b)), b
-    beta = float(np.linalg.norm(b))
+    beta = first = float(np.linalg.norm(b))
     goal = tolerance * beta
     for _ in range(limit // depth):
         if not goal < beta < np.inf:
@@ -44,20 +60,20 @@ def gmres(product: Callable[[Floats], Floats], b: Floats, tolerance: float, limi
         basis[0] = residual / beta
         hessenberg, null = np.zeros((depth + 1, depth)), np.ones(depth + 1)
         for k in range(depth):
-            if not arnoldi_step(product, basis, hessenberg, k):
+            if not _arnoldi_step(product, basis, hessenberg, k):
                 break
             # The least residual is beta / ‖null‖, where null·hessenberg = 0 and null[0] = 1.
             null[k + 1] = -(null[: k + 1] @ hessenberg[: k + 1, k]) / hessenberg[k + 1, k]
             if beta * beta <= goal * goal * (null[: k + 2] @ null[: k + 2]):
                 break
         if not np.isfinite(hessenberg).all():
-            return np.full(len(b), np.nan)
+            return x, np.inf
         x += np.linalg.lstsq(hessenberg[: k + 2, : k + 1], beta * np.eye(1, k + 2)[0])[0] @ basis[: k + 1]
         residual = b - product(x)
         before, beta = beta, float(np.linalg.norm(residual))
-        if beta > 0.95 * before:
+        if beta > 0.9 * before:
             break
-    return x
+    return x, beta / (first or 1.0)
 
 
 class Linearisation(ABC):
@@ -94,13 +110,17 @@ class Linearisation(ABC):
         if len(d) > self.size:
             lengths = self.reach(d)[self.size :]
             d[self.size :] = 1.0 / np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
-        flat = not curved.all()
-        for _ in range(20):  # Ruiz's equilibration
+        flat, worst = not curved.all(), np.inf
+        band = 2.0 if flat else 8.0
+        for _ in range(20):
+            # Ruiz's equilibration, but only as far as a band: lengths of exactly 1 may be out of reach.
             lengths = d * self.reach(d)
             lengths = np.where(coupled := (lengths > 0) & (lengths < np.inf), lengths, 1.0)
-            if max(lengths.max(), 1 / lengths.min()) < (3 if flat else 10):
+            excess = lengths / np.clip(lengths, 1 / band, band)
+            before, worst = worst, max(excess.max(), 1 / excess.min())
+            if not 1.5 < worst < 0.8 * before:
                 break
-            d /= np.sqrt(lengths)
+            d /= np.sqrt(excess)
         return self._balanced(d, coupled) if flat else d
 
     def _balanced(self, d: Floats, coupled: Bools) -> Floats:
@@ -246,7 +266,8 @@ class KrylovLinearisation(Linearisation):
             x = precondition(r)
             return weights * (self.times(x) + shift * x)
 
-        return precondition(gmres(product, np.where(free, weights * b, 0.0), tolerance, 900))
+        x, left = gmres(product, np.where(free, weights * b, 0.0), tolerance, 900)
+        return precondition(x) if left <= max(0.3, tolerance) else np.full(len(b), np.nan)
 
 
 def linearisations(problem: Conditions) -> list[type[Linearisation]]:

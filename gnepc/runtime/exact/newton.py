@@ -6,7 +6,7 @@ import numpy as np
 
 from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry
 from gnepc.runtime.exact.linear import KrylovLinearisation, Linearisation
-from gnepc.runtime.exact.residual import RESIDUAL_GOAL, Attempt, kkt_residual
+from gnepc.runtime.exact.residual import RESIDUAL_ACCEPTED, RESIDUAL_GOAL, Attempt, kkt_residual
 from gnepc.runtime.types import Floats
 
 
@@ -107,7 +107,7 @@ class InteriorPoint:
         self.gaps = self.sign * (self.z[self.where] - np.concatenate([lower[below], upper[above]]))
         self.gaps = np.maximum(self.gaps, margin[self.where])
         depth = max(depth * shrink, largest_entry((d * self.H)[self.free]))
-        self.duals = depth * np.minimum(1 / d[self.where], depth / self.gaps)
+        self.duals = depth * depth / self.gaps
 
     def _gather(self, values: Floats) -> Floats:
         return np.bincount(self.where, values, len(self.z))  # type: ignore[return-value]
@@ -181,12 +181,15 @@ def interior_newton(linear: Linearisation, limit: int) -> Attempt:
 def newton_solve(
     problem: Conditions, z: Floats, effort: Effort, kinds: list[type[Linearisation]], limit: int = 80
 ) -> Attempt:
-    """Active sets with each kind of linear algebra, then the interior-point method with the last."""
+    """Active sets and then the interior-point method, with each kind of linear algebra in turn."""
     best = Attempt(z)
     for kind in kinds:
-        linear = kind(problem, z, effort)
-        best = best.or_better(active_set_newton(linear))
+        linear, free = kind(problem, z, effort), kind is KrylovLinearisation
         # Short of the goal, a small residual may hide a large error. Only Krylov methods have that excuse.
-        if best.residual <= 10 * RESIDUAL_GOAL or (best.solved and kind is KrylovLinearisation):
-            return best
-    return best.or_better(interior_newton(linear, limit))
+        enough = RESIDUAL_ACCEPTED if free else 10 * RESIDUAL_GOAL
+        best = best.or_better(active_set_newton(linear))
+        if best.residual > enough and not (free and len(kinds) > 1 and len(problem.lower) < 700):
+            best = best.or_better(interior_newton(linear, limit))
+        if best.residual <= enough:
+            break
+    return best

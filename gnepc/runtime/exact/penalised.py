@@ -46,20 +46,41 @@ def _bounds_as_rows(problem: Conditions) -> Conditions:
     return replace(problem, rows=widened, lower=np.full(size, -np.inf), upper=np.full(size, np.inf))
 
 
+def _bounds_as_springs(problem: Conditions, rho: float) -> Conditions:
+    """A diagonal is what a matrix-free preconditioner can undo. Unlike rows, it needs curved costs."""
+    lower, upper, everywhere = problem.lower, problem.upper, np.full(len(problem.lower), np.inf)
+
+    def stiffness(w: Floats) -> Floats:
+        return np.where((w < lower) | (w > upper), rho, 0.0)
+
+    return Conditions(
+        lambda w: problem.F(w) + rho * (w - np.clip(w, lower, upper)),
+        lambda w, v: problem.F_tangent(w, v) + stiffness(w) * v,
+        lambda w: problem.F_diagonal(w) + stiffness(w),
+        False,
+        -everywhere,
+        everywhere,
+        problem.rows,
+    )
+
+
 def elastic_conditions(game: Game, equations: Equations, live: Ints, rho: float) -> Conditions:
     """The same for the usual penalties, as the constraints g ≤ λ/ρ and h = η/2ρ.
 
     Unlike F + ρ∇p, whose condition number grows with ρ, this is no harder than the equilibrium itself.
     """
     problem = game_conditions(game, equations, live)
-    problem = problem if game.project else _bounds_as_rows(problem)
+    if not game.project and np.isfinite([problem.lower, problem.upper]).any():
+        springs = len(game.owner) > 300 and (equations.F_diagonal(equations.start) != 0).all()
+        problem = _bounds_as_springs(problem, rho) if springs else _bounds_as_rows(problem)
     give = np.where(problem.rows.equality, 0.5, 1.0) / rho
     return replace(problem, pull=np.concatenate([np.zeros(len(game.owner)), give]))
 
 
 def usual_penalties(game: Game, equations: Equations, live: Ints) -> bool:
     """Whether ∇p is that of max(g, 0)²/2 and h², judged at points from very near to very far."""
-    rows = elastic_conditions(game, equations, live, 1.0).rows
+    problem = game_conditions(game, equations, live)
+    rows = problem.rows if game.project else _bounds_as_rows(problem).rows
     w = equations.start + np.array([[1e-3], [1.0], [1e9]]) * probe_vectors(3, len(game.owner))
     w = np.concatenate([w, 2 * equations.start - w])
     values = rows.values(w)
