@@ -48,15 +48,12 @@ def build_model(file: tree.File, overrides: Mapping[str, Any] | None = None) -> 
     written = _constraints(file, context, blocks, families, reads)
     neighbours = _neighbours(context, declarations, blocks)
     name, options, penalties = _settings(file, context)
-    if not context.errors and not actions:
-        hint = "add one, as in: agent a { action x  minimize (x - 1)^2 }"
-        message, hint = (
-            ("the game has no actions", "their sets are empty") if blocks else ("the game has no agent", hint)
-        )
-        context.report(
-            error(message, next(iter(blocks)).name.span if blocks else Span(file.source, 0, 0), hint)
-        )
     context.stop_on_errors()
+    if not blocks:
+        hint = "add one, as in: agent a { action x  minimize (x - 1)^2 }"
+        raise error("the game has no agent", Span(file.source, 0, 0), hint)
+    if not actions:
+        raise error("the game has no actions", next(iter(blocks)).name.span, "their sets are empty")
 
     players = [family for family in families.values() if family and family.space.size]
     with limited(players[0].span):

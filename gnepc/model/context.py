@@ -83,7 +83,8 @@ class Context:
     """Each agent block's own `let`s."""
     labels: list[str] = field(default_factory=list)
     fixed: dict[str, str] = field(default_factory=dict)
-    errors: dict[Diagnostic, None] = field(default_factory=dict)
+    errors: dict[str, Diagnostic] = field(default_factory=dict)
+    """By message: a repeated slip, such as a misspelt name, is reported where it first appears."""
     warnings: dict[Diagnostic, None] = field(default_factory=dict)
     compared: dict[str, Span | None] = field(default_factory=dict)
     """Labels written in comparisons, each with its place for as long as it has matched nothing."""
@@ -150,7 +151,8 @@ class Context:
         self.warnings[warning(message, span, hint)] = None
 
     def report(self, fault: GnepError) -> None:
-        self.errors.update(dict.fromkeys(fault.diagnostics))
+        for found in fault.diagnostics:
+            self.errors[found.message] = min(self.errors.get(found.message, found), found, key=self._order)
         if len(self.errors) > limits.ERRORS:
             self.stop_on_errors()
 
@@ -168,11 +170,7 @@ class Context:
     def stop_on_errors(self) -> None:
         if not self.errors:
             return
-        # One slip that is repeated, such as a misspelt name, is reported where it first appears.
-        first: dict[str, Diagnostic] = {}
-        for found in sorted(self.errors, key=self._order):
-            first.setdefault(found.message, found)
-        shown = list(first.values())[: limits.ERRORS]
+        shown = sorted(self.errors.values(), key=self._order)[: limits.ERRORS]
         if len(self.errors) > limits.ERRORS:
             shown.append(Diagnostic("checking stopped here, after too many errors"))
         raise GnepError(shown)

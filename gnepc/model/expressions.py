@@ -194,18 +194,18 @@ def _sum(node: tree.Sum, scope: Scope) -> Expr:
     return checked(added([number(constant), *rest], scope.space), node, scope, *parts)
 
 
+def _remainder(node: tree.Product, count: int, scope: Scope) -> Expr:
+    """The first `count` factors, which end with a `%`, as fixed numbers."""
+    factors = node.factors[:count]
+    span = replace(node.span, start=factors[0].span.start, end=factors[-1].span.end)
+    head = tree.Product(span, factors, node.operators[:count])
+    values = elements.numbers(head, elements.needed_for(scope, "a remainder (%)"))
+    return table(f"({sets.clause(head)})", scope.space, values)
+
+
 def _product(node: tree.Product, scope: Scope) -> Expr:
     done = max((place + 1 for place, symbol in enumerate(node.operators) if symbol == "%"), default=0)
-    factors: list[Expr] = []
-    if done:
-        end = node.span.end if done == len(node.factors) else node.factors[done - 1].span.end
-        start = node.span.start if done == len(node.factors) else node.factors[0].span.start
-        span = replace(node.span, start=start, end=end)
-        head = tree.Product(span, node.factors[:done], node.operators[:done])
-        values = elements.numbers(head, elements.needed_for(scope, "a remainder (%)"))
-        text = sets.clause(head)
-        text = f"({text})" if span.start == node.factors[0].span.start else text
-        factors.append(table(text, scope.space, values))
+    factors = [_remainder(node, done, scope)] if done else []
     parts = each(lambda factor: expression(factor, scope), node.factors[done:])
     coefficient: Any = np.float64(1)
     for symbol, factor, part in zip(node.operators[done:], node.factors[done:], parts, strict=True):

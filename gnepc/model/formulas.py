@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Atom, Formula, Param, Random, Variable, arrays_read, leaves
+from gnepc.algebra.arrays import Array, Atom, Formula, Param, Random, Variable, arrays_read, atoms, leaves
 from gnepc.algebra.index import TooLarge
 from gnepc.diagnostics import error
 from gnepc.model import limits
-from gnepc.model.context import brief, limited
+from gnepc.model.context import Context, brief, limited
 from gnepc.model.expressions import expression
 from gnepc.model.scope import Scope
 from gnepc.syntax import tree
@@ -85,6 +85,14 @@ class _Measure:
         return self._known[expr]
 
 
+def _cause(expr: Expr, row: int, context: Context) -> str:
+    for atom in atoms(expr):
+        array, element = atom.array, atom.index.rows[row]
+        if isinstance(array, Param) and np.isinf(array.values[element]):
+            return f", because {context.name_at(array.name, array.space, element)} is infinite"
+    return ""
+
+
 def require_finite(expr: Expr, node: tree.Expr, scope: Scope, what: str) -> None:
     """Refuse an infinite constant among the terms and factors. Inside a function, such as min, it may do."""
     context = scope.context
@@ -96,11 +104,7 @@ def require_finite(expr: Expr, node: tree.Expr, scope: Scope, what: str) -> None
         seen.add((part, size))
         if not leaves(part):
             if len(bad := np.flatnonzero(~np.isfinite(context.constant(part, size)))):
-                cause = ""
-                if isinstance(part, Atom) and isinstance(part.array, Param):
-                    element = context.name_at(part.array.name, part.array.space, part.index.rows[bad[0]])
-                    cause = f", because {element} is infinite"
-                raise error(f"{what} is not finite{cause}", node.span)
+                raise error(f"{what} is not finite{_cause(part, bad[0], context)}", node.span)
         elif part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_positive):
             parts += [(argument, size) for argument in part.args]
         elif isinstance(part, Atom) and isinstance(part.array, Formula) and not part.array.declared:
