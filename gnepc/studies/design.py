@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gnepc.compiler import Compiled
 
 STUDY_WORK = 2e9
-"""Updates of one action that a study may take by default: about half a minute on NumPy."""
+"""Updates of one action, constraint or sample in a default study: about half a minute on NumPy."""
 CALL_OVERHEAD = 1000
 """What an iteration costs apart from its arithmetic, in the same unit."""
 
@@ -91,7 +91,8 @@ def fitted(game: Game, design: Design, work: float = STUDY_WORK) -> Design:
     """Where both steps and length are left open, as much of the default study as this work allows."""
     if design.mus or design.iterations or design.jumps:
         return design
-    affordable = work / (2 * CALL_OVERHEAD + len(game.owner) * (design.runs + 1))
+    size = len(game.owner) + len(game.equality) + sum(symbol.block.size for symbol in game.randoms)
+    affordable = work / (2 * CALL_OVERHEAD + size * (design.runs + 1))
     cases = list_cases(game, design)
     while sum(case.iterations for case in cases) > affordable:
         mus = tuple(dict.fromkeys(case.mu for case in cases if case.mu))

@@ -17,6 +17,7 @@ import numpy as np
 from gnepc.analysis.prediction import Prediction, Predictor
 from gnepc.diagnostics import error
 from gnepc.runtime.game import Game
+from gnepc.runtime.learning.drift import Timeline
 from gnepc.runtime.learning.terminal import ProgressBar
 from gnepc.runtime.types import Floats, Ints
 from gnepc.studies.design import Case, Design, list_cases
@@ -96,11 +97,8 @@ class _Laboratory:
         self.game, self.module, self.design, self.bar = game, module, design, bar
         self.predictor = Predictor(game, game.at())
         self.jumps = sorted(design.jumps)
-        params: dict[str, Any] = {}
-        self.equilibria = [self._equilibrium(params)]
-        for jump in self.jumps:
-            params = params | dict(design.jumps[jump])
-            self.equilibria.append(self._equilibrium(params))
+        stages = (Timeline(game, {}, design.jumps, iteration) for iteration in (0, *self.jumps))
+        self.equilibria = [self._equilibrium(stage.params) for stage in stages]
         self.fixed_points: dict[Case, tuple[Floats | None, str]] = {}
 
     def _equilibrium(self, params: dict[str, Any]) -> Floats:

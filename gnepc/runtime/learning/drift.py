@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +20,25 @@ def _same_params(a: Any, b: Any) -> bool:
     if isinstance(a, Mapping) and isinstance(b, Mapping):
         return a.keys() == b.keys() and all(_same_params(a[key], b[key]) for key in a)
     return bool(a == b) if isinstance(a, float | int) and isinstance(b, float | int) else np.array_equal(a, b)
+
+
+def by_key(game: Game, name: str, given: Any) -> dict[Any, float]:
+    """A parameter's given elements. Among flat values, NaN marks one that is left to its formula."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    block = next(parameter.block for parameter in game.parameters if parameter.block.name == name)
+    values = np.broadcast_to(np.ravel(np.asarray(given, np.float64)), block.size)
+    return {key: value for key, value in zip(block.keys(), values, strict=False) if not np.isnan(value)}
+
+
+def _overlaid(game: Game, layers: Iterable[Params]) -> dict[str, Any]:
+    """Later layers win; one that gives some elements by key leaves the others as they were."""
+    params: dict[str, Any] = {}
+    for layer in layers:
+        for name, value in layer.items():
+            partial = isinstance(value, Mapping) and name in params
+            params[name] = by_key(game, name, params[name]) | dict(value) if partial else copy.copy(value)
+    return params
 
 
 class Timeline:
@@ -48,10 +67,10 @@ class Timeline:
             parts = [self.drift(iteration) or {}] if self.drift else []
         if not all(isinstance(part, Mapping) for part in parts):
             raise TypeError(f'drift at iteration {iteration} must give a dict of params, such as {{"q": 16}}')
-        return {name: copy.copy(value) for part in parts for name, value in part.items()}
+        return _overlaid(self.game, parts)
 
     def _build(self, changes: Params, iteration: int) -> None:
-        self.params = {**self.base, **changes}
+        self.params = _overlaid(self.game, (self.base, changes))
         try:
             self.equations = self.game.at(self.params)
         except ValueError as problem:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gnepc.runtime.game import Game
-from gnepc.runtime.learning.drift import Drift, Timeline
+from gnepc.runtime.learning.drift import Drift, Timeline, by_key
 from gnepc.runtime.learning.plan import make_plan, starting_point
 from gnepc.runtime.learning.records import Averager, Recorder
 from gnepc.runtime.learning.saving import FilePath, Run, load_run
@@ -47,6 +47,11 @@ def _given_params(game: Game, params: Params | None) -> dict[str, Floats]:
     return {name: values[name] for name in params or {}}
 
 
+def _timeline(game: Game, flat: dict[str, Floats], drift: Drift | None, iteration: int) -> Timeline:
+    params = {name: by_key(game, name, row) if np.isnan(row).any() else row for name, row in flat.items()}
+    return Timeline(game, params, drift, iteration)
+
+
 def params_changed(game: Game, timeline: Timeline) -> bool:
     return any(
         parameter.derived or not np.array_equal(timeline.values[parameter.block.name], parameter.values)
@@ -58,7 +63,7 @@ def params_changed(game: Game, timeline: Timeline) -> bool:
 def new_run(game: Game, request: Request) -> tuple[Run, Timeline, list[str]]:
     """The run, its parameters over time, and warnings."""
     params = _given_params(game, request.params)
-    timeline = Timeline(game, params, request.drift, 0)
+    timeline = _timeline(game, params, request.drift, 0)
     settings = dict(request.settings)
     if settings.get("history") is None and (request.drift is not None or request.reference is not None):
         settings["history"] = DRIFT_HISTORY
@@ -81,9 +86,9 @@ def resumed_run(game: Game, request: Request, path: FilePath) -> tuple[Run, Time
             advice = f"used {name}=; give it again" if name in run.needs else f"did not use {name}="
             raise ValueError(f"{where} {advice}")
     params = _given_params(game, request.params)
-    if any(not np.array_equal(value, run.params.get(name, np.nan)) for name, value in params.items()):
+    if not all(np.array_equal(row, run.params.get(name, ()), equal_nan=True) for name, row in params.items()):
         raise ValueError(f"{where} has other params; to change them, start a new run with w0=")
-    timeline = Timeline(game, run.params, request.drift, run.state.iteration)
+    timeline = _timeline(game, run.params, request.drift, run.state.iteration)
     saved = run.plan.settings()
     given = {name: value for name, value in request.settings.items() if value is not None}
     changed = params_changed(game, timeline)

@@ -106,3 +106,15 @@ def test_after_a_jump_in_demand_constant_steps_follow_and_decaying_ones_lag(bund
 def test_a_slip_in_a_late_jump_is_found_before_the_run(pair):
     with pytest.raises(ValueError, match=r"drift at iteration 900: .* did you mean cap"):
         pair.solve(iterations=1000, drift={900: {"capp": 1}}, callback=lambda i, w: pytest.fail("it ran"))
+
+
+def test_elements_given_by_key_add_up(tmp_path):
+    module = module_of("""
+        set K = 1..4  param a = 1  param b[k in K] = a * k
+        agent p[k in K] { action x[k]  minimize (x[k] - b[k])^2 / 2 }
+    """)
+    drift, path = {1: {"b": {2: 20}}, 2: {"b": {3: 30}, "a": 2}}, tmp_path / "run"
+    given = {"mu": 1, "params": {"b": {1: 10}}, "drift": drift}
+    assert_allclose(module.solve(**given, iterations=1, save=path).w, [10, 2, 3, 4])
+    assert_allclose(module.solve(**given, iterations=3, resume=path).w, [10, 20, 30, 8])
+    assert_allclose(module.solve(**given | {"params": {"b": 7}}, iterations=3).w, [7, 20, 30, 7])
