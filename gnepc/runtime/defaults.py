@@ -154,11 +154,15 @@ def _longest_run(game: Game) -> int:
 
 
 def _default_rho(game: Game, scales: Scales, given_steps: Floats) -> float:
-    """The ρ that closes the penalty gap, as far as the given steps, or the longest run, can bear it."""
-    step = given_steps.max(initial=scales.monotone * _settling_time(scales, "atp") / _longest_run(game))
-    if not (step and scales.L_p):
+    """The ρ that closes the penalty gap, or as much of it as the given steps and the longest run can bear."""
+    if not scales.L_p:
         return scales.rho
-    return min(scales.rho, two_digits(max(1 / step, scales.ell) / scales.L_p))
+    rho = scales.rho
+    if scales.monotone:  # a quick run is not worth more than ten times the gap
+        rho = min(rho, max(rho / 10, _longest_run(game) / _settling_time(scales, "atp") / scales.L_p))
+    if len(given_steps):
+        rho = min(rho, 1 / given_steps.max() / scales.L_p)
+    return min(scales.rho, two_digits(max(rho, scales.ell / scales.L_p)))
 
 
 def _settling_time(scales: Scales, method: str) -> float:

@@ -93,3 +93,13 @@ def test_a_one_sided_square_has_two_slopes():
         "constants"
     ]
     assert (constants["nu"]["value"], constants["delta"]["value"]) == pytest.approx((2, 4))
+
+
+@pytest.mark.parametrize("method", ["sg", "atp", "pta"])
+def test_a_nonlinear_game_contracts_just_inside_its_sharp_bound(method):
+    compiled = example("femtocell")
+    entry, module = compiled.analysis.report["step_size"][method], compiled.load()
+    mu, starts = 0.99 * entry["sharp"] * np.array([1, 0.01, 0.1, 1]), (np.zeros(4), np.full(4, 2.0))
+    ends = [module.solve(method=method, mu=mu, w0=w0, iterations=200, runs=20).w for w0 in starts]
+    assert entry["basis"] == "bound"
+    assert np.mean(np.sum((ends[0] - ends[1]) ** 2 / mu, axis=1)) < np.sum(4 / mu)
