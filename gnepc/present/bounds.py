@@ -77,8 +77,8 @@ def _region(region: Entry) -> str:
 def _step_sizes(report: Entry) -> list[Block]:
     methods = report["step_size"]
     if not any(entry["sharp"] or entry["classical"] for entry in methods.values()):
-        reasons = dict.fromkeys(entry["sharp_reason"] for entry in methods.values())
-        return [Paragraph(sentence(reason), alarming=True) for reason in reasons]
+        obstacles = dict.fromkeys(entry["sharp_reason"] for entry in methods.values())
+        return [Paragraph(sentence(reason), alarming=True) for reason in obstacles]
     rows = []
     for method, entry in methods.items():
         cells = [method.upper()]
