@@ -33,7 +33,7 @@ class TeamStepper(Stepper):
         self.team, self.game, self.recursion, self.runs = team, game, recursion, runs
         self.division = Division(system, team.size, recursion.method, recursion.noise)
         # Around each chunk the others wait while rank 0 handles the whole of w, so chunks grow with the team.
-        self.chunk = min(4096, max(64 * team.size, (team.size << 25) // (runs * len(game.owner))))
+        self.chunk = min(4096, max(64 * team.size, (team.size << 26) // (runs * len(game.owner))))
         self.equations: Equations | None = None
 
     def advance(self, state: RunState, chunk: Chunk) -> None:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from gnepc.diagnostics import Diagnostic, GnepError, error
@@ -77,6 +79,7 @@ class Team:
         print(self._describe(failure), file=sys.stderr, flush=True)
         time.sleep(0.1)  # for mpiexec to pass the message on
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a line of its own
+        _release_shared_memory()
         self.world.Abort(1)
         os._exit(1)
 
@@ -104,6 +107,13 @@ def lead(command: Callable[[Team], int], communicator: Any = None) -> int:
         return command(team)
     finally:
         team._dismiss()
+
+
+def _release_shared_memory() -> None:
+    """On Linux, an aborted MPICH job would leave its segment behind, taking up memory until a reboot."""
+    with suppress(OSError):
+        for segment in set(re.findall(rb"/dev/shm/mpich_shm_\w+", Path("/proc/self/maps").read_bytes())):
+            os.remove(segment)
 
 
 def _until(look: Callable[[], T]) -> T:
