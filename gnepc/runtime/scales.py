@@ -10,6 +10,7 @@ import numpy as np
 
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.exact.equilibrium import find_equilibrium
+from gnepc.runtime.exact.linear import krylov_projection
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.sampling import draw_symbol, symbol_generators
 from gnepc.runtime.types import Floats
@@ -104,17 +105,8 @@ def _krylov_basis(apply: Callable[[Floats], Floats], size: int, start: Floats | 
     """Orthonormal rows that span the directions in which `apply` is largest and smallest."""
     if size <= WHOLE_JACOBIAN:
         return np.eye(size)
-    basis = np.zeros((min(24, max(8, 2_000_000 // size)), size))
-    vector = np.random.default_rng(0).standard_normal(size) if start is None else start.copy()
-    for row in range(len(basis)):
-        before = np.linalg.norm(vector)
-        for _ in range(2):
-            vector -= basis[:row] @ vector @ basis[:row]
-        if not np.linalg.norm(vector) > 1e-10 * before:
-            return basis[:row]
-        basis[row] = vector / np.linalg.norm(vector)
-        vector = apply(basis[row])
-    return basis
+    start = np.random.default_rng(0).standard_normal(size) if start is None else start
+    return krylov_projection(apply, start, min(24, max(8, 2_000_000 // size)))[0]
 
 
 def _operator_norm(apply: Callable[[Floats], Floats], size: int) -> float:
