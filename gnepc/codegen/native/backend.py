@@ -9,10 +9,11 @@ from importlib import resources
 from gnepc.algebra.arrays import length
 from gnepc.codegen.equations import EquationsSource
 from gnepc.codegen.module import Backend
-from gnepc.codegen.native.fusion import fuse
-from gnepc.codegen.native.iteration import METHODS, Statement, iteration
+from gnepc.codegen.native.fusion import schedule
+from gnepc.codegen.native.iteration import METHODS, iteration
 from gnepc.codegen.native.kernel import kernel_source
 from gnepc.codegen.native.memory import Memory
+from gnepc.codegen.native.statements import Statement
 from gnepc.derivatives import System
 from gnepc.runtime import scalar
 
@@ -29,7 +30,7 @@ def native_backend(system: System, equations: EquationsSource) -> Backend:
         for method in METHODS:
             statements = iteration(system, equations.optimised, method, noise)
             summary = f"`count` iterations of {method}, on {'samples' if noise else 'the expected gradient'}."
-            text = kernel_source(fuse(statements), memory, summary)
+            text = kernel_source(schedule(statements), memory, summary)
             kernels.append(f"KERNELS[{method!r}, {noise}] = {_quoted(text)}")
             operations[noise] = max(operations[noise], _operations(statements))
     functions = (inspect.getsource(f) for f in (scalar.signum, scalar.heaviside, scalar.sigmoid))
@@ -46,7 +47,7 @@ def native_backend(system: System, equations: EquationsSource) -> Backend:
 
 
 def _operations(statements: Sequence[Statement]) -> int:
-    return sum(s.size * length(formula.body) for s in statements for formula in (*s.parts, s.formula))
+    return sum(s.size * length(formula.body) for s in statements for formula in s.formulas)
 
 
 def _runtime_text(name: str) -> str:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gnepc.algebra.arrays import atoms
 from gnepc.algebra.index import Index
-from gnepc.codegen.native.iteration import Access, Statement
+from gnepc.codegen.native.iteration import is_unmoved
+from gnepc.codegen.native.statements import Access, Statement
 
 LONG_SEGMENT = 8
 """Shorter uneven sums are added up in memory: an inner loop would mostly end on a mispredicted branch."""
@@ -37,7 +39,28 @@ class _Placed:
     adds: bool
 
 
-def fuse(statements: Sequence[Statement]) -> list[Loop]:
+@dataclass(frozen=True)
+class Schedule:
+    prologue: list[Loop]
+    """Computes, for the first iteration, what each iteration leaves for the next."""
+    loops: list[Loop]
+
+
+def schedule(statements: Sequence[Statement]) -> Schedule:
+    """Plain sums of the actions are taken as the iteration before ends, which saves a pass over them."""
+    carried = dict.fromkeys(filter(_is_carried, statements))
+    return Schedule(_fuse([*carried]), _fuse([*(s for s in statements if s not in carried), *carried]))
+
+
+def _is_carried(statement: Statement) -> bool:
+    """A scattered sum that reads nothing but constants and the unmoved actions, each on its own row."""
+    moving = [atom for atom in atoms(statement.formula.body) if atom.array.leaves]
+    plain = moving and all(is_unmoved(atom.array) and atom.index.is_identity for atom in moving)
+    is_array = statement.formula.is_sum and statement.target.size > 1
+    return bool(plain) and is_array and _own_outer(statement).is_identity
+
+
+def _fuse(statements: Sequence[Statement]) -> list[Loop]:
     """Each statement goes into the first loop where it sees what it would see in the given order."""
     loops: list[Loop] = []
     history: dict[tuple[Hashable, bool], list[_Placed]] = defaultdict(list)
@@ -50,11 +73,13 @@ def fuse(statements: Sequence[Statement]) -> list[Loop]:
         ]
         first = max((earlier.loop for earlier, _ in conflicts), default=0)
         conflicts = [pair for pair in conflicts if pair[0].loop == first]
+        if statement.formula.is_sum and any(access.writes for _, access in conflicts):
+            first, conflicts = first + 1, []  # it is cleared before its loop, so its readers must be done
         own = _own_outer(statement)
         options = (
             (position, outer)
             for position in range(first, len(loops))
-            for outer in _fitting(own, loops[position])
+            for outer in _fitting(statement, own, loops[position])
             if position > first or all(_in_order(e.access, e.nest.outer, a, outer) for e, a in conflicts)
         )
         position, outer = next(options, (len(loops), own))
@@ -84,7 +109,9 @@ def _own_outer(statement: Statement) -> Index:
     return Index.identity(size)
 
 
-def _fitting(own: Index, loop: Loop) -> Iterator[Index]:
+def _fitting(statement: Statement, own: Index, loop: Loop) -> Iterator[Index]:
+    if own.size > 1 and not all(statement.suits(s) for n in loop.nests for s in n.statements):
+        return
     if own.extent == loop.count:
         yield own
     elif own.is_identity:

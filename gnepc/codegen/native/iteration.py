@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from sympy import Expr
 
@@ -14,43 +11,12 @@ from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, Variable, atoms, 
 from gnepc.algebra.build import define, read, rebuild
 from gnepc.algebra.functions import Max, Min
 from gnepc.algebra.index import SCALAR, Index
+from gnepc.codegen.native.statements import Statement, merged
 from gnepc.derivatives import System
 from gnepc.derivatives.penalties import multipliers
 
 METHODS = ("sg", "atp", "pta", "dual")
 BOUND_VECTORS = ("lower", "upper", "floor")
-
-
-class Access(NamedTuple):
-    place: Hashable
-    index: Index
-    writes: bool
-
-
-def place_of(array: Array) -> Hashable:
-    """An action has one place in memory, before a half-step and after it."""
-    return (array.vector, array.offset) if isinstance(array, Variable) else array
-
-
-@dataclass(eq=False)
-class Statement:
-    """Computes a formula into its own place, or into that of a variable."""
-
-    formula: Formula
-    target: Array
-    parts: list[Formula] = field(default_factory=list)
-    """Formulas on the same rows that nothing else reads, each after its inputs."""
-
-    @property
-    def size(self) -> int:
-        return self.formula.inner.size
-
-    @cached_property
-    def accesses(self) -> list[Access]:
-        own = set(self.parts)
-        found = (atom for formula in (*self.parts, self.formula) for atom in atoms(formula.body))
-        reads = (Access(place_of(atom.array), atom.index, False) for atom in found if atom.array not in own)
-        return [Access(place_of(self.target), self.formula.into, True), *dict.fromkeys(reads)]
 
 
 def iteration(system: System, optimised: Mapping[str, Blocks], method: str, noise: bool) -> list[Statement]:
@@ -70,13 +36,18 @@ def iteration(system: System, optimised: Mapping[str, Blocks], method: str, nois
         formulas = (a for a in _needed(values) if a not in known)
         statements += [Statement(formula, formula) for formula in formulas]
         statements += map(Statement, values, updates)
-    return _with_parts(statements)
+    return merged(statements)
 
 
 def _needed(values: Blocks) -> Iterator[Formula]:
     """What is computed in each iteration. The equations hold every constant but a function's own result."""
     results = {array for value in values for array in value.inputs}
     return (a for a in walk(values) if isinstance(a, Formula) and (a.leaves or a in results))
+
+
+def is_unmoved(array: Array) -> bool:
+    """Whether this is an action as the iteration finds it."""
+    return isinstance(array, Variable) and array.vector == "w" and not array.name.endswith("'")
 
 
 def _primed(values: Blocks) -> Blocks:
@@ -89,33 +60,6 @@ def _primed(values: Blocks) -> Blocks:
         return body.xreplace({a: Atom(replace(a.array, name=f"{a.array.name}'"), a.index) for a in found})
 
     return rebuild(values, moved)
-
-
-def _with_parts(statements: Sequence[Statement]) -> list[Statement]:
-    """Moves each formula that one statement alone reads, row by row, into that statement."""
-    readers: dict[Array, set[Statement | None]] = defaultdict(set)
-    kept = []
-    for statement in reversed(statements):
-        formula, found = statement.formula, readers[statement.target]
-        owner = next(iter(found)) if len(found) == 1 else None
-        if owner is None or formula.is_sum or statement.target is not formula or _outdated(formula, owner):
-            kept.append(owner := statement)
-        else:
-            owner.parts.insert(0, formula)
-        for atom in atoms(formula.body):
-            readers[atom.array].add(owner if atom.index.is_identity else None)
-    return kept[::-1]
-
-
-def _outdated(formula: Formula, statement: Statement) -> bool:
-    """Whether the formula reads entries that may be overwritten by the time of that statement's row."""
-    target = statement.target
-    if not isinstance(target, Variable):
-        return False
-    found = (
-        a for a in atoms(formula.body) if isinstance(a.array, Variable) and a.array.vector == target.vector
-    )
-    return any(place_of(atom.array) != place_of(target) or not atom.index.is_identity for atom in found)
 
 
 class _HalfSteps:

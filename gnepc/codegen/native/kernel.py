@@ -15,26 +15,30 @@ from gnepc.algebra.functions import Max, Min
 from gnepc.algebra.index import Index
 from gnepc.codegen.expressions import Code, ExpressionPrinter
 from gnepc.codegen.identifiers import Identifiers
-from gnepc.codegen.native.fusion import Loop, Nest
-from gnepc.codegen.native.iteration import BOUND_VECTORS, Statement, place_of
+from gnepc.codegen.native.fusion import Loop, Nest, Schedule
+from gnepc.codegen.native.iteration import BOUND_VECTORS
 from gnepc.codegen.native.memory import Extent, Memory
+from gnepc.codegen.native.statements import Statement, place_of
 from gnepc.codegen.numpy_body import count_uses
 from gnepc.codegen.optimise import name_after
 from gnepc.codegen.wrapping import INDENT, assignment
 
 WIDTH = 100
-RESERVED = "np len range count work fixed rows i j t scale UNEQUAL at_least at_most clear heaviside signum sigmoid inlined"
+RESERVED = (
+    "np len range count fresh work fixed rows i j t scale UNEQUAL "
+    "at_least at_most clear heaviside signum sigmoid"
+)
 
 
-def kernel_source(loops: Sequence[Loop], memory: Memory, summary: str) -> str:
-    return _Kernel(loops, memory).source(summary)
+def kernel_source(schedule: Schedule, memory: Memory, summary: str) -> str:
+    return _Kernel(schedule, memory).source(summary)
 
 
 class _Kernel(ExpressionPrinter):
     """`t` counts iterations, `i` the passes of a loop, and `j` those of a loop within it."""
 
-    def __init__(self, loops: Sequence[Loop], memory: Memory) -> None:
-        self._loops, self._memory = loops, memory
+    def __init__(self, schedule: Schedule, memory: Memory) -> None:
+        self._schedule, self._memory, loops = schedule, memory, schedule.loops
         self._names = Identifiers(RESERVED.split())
         self._views: dict[Hashable, tuple[str, Extent, bool]] = {}
         self._lines: list[str] = []
@@ -42,7 +46,7 @@ class _Kernel(ExpressionPrinter):
         stored = _stored(loops)
         self._scratch = dict(zip(stored, memory.scratch([array.size for array in stored]), strict=True))
         statements = [statement for loop in loops for nest in loop.nests for statement in nest.statements]
-        self._computed = {array for s in statements for array in (*s.parts, s.formula)}
+        self._computed = {array for s in statements for array in s.formulas}
         self._outer = Index.identity(1)
         self._shared: dict[Expr, Code] = {}
         self._looked_up: dict[Index, str] = {}
@@ -50,9 +54,12 @@ class _Kernel(ExpressionPrinter):
 
     def source(self, summary: str) -> str:
         w, total = (self._vector(name) for name in ("w", "total"))
+        with self._block("if fresh:" if self._schedule.prologue else None):
+            for loop in self._schedule.prologue:
+                self._loop(loop)
         with self._block("for t in range(count):"):
             self._line(f"scale = {self._vector('scales')}[t]")
-            for loop in self._loops:
+            for loop in self._schedule.loops:
                 self._loop(loop)
             averaging = self._number("averaging", "averaging", self._memory.vector("averaging"))
             with self._block(f"if {averaging}:"), self._block(f"for i in range(len({w})):"):
@@ -66,7 +73,7 @@ class _Kernel(ExpressionPrinter):
             )
         enough = " and ".join(f"len({array}) >= {end}" for array, end in needed.items())
         body = "\n".join([f'"""{summary}"""', f"assert {enough}", *views, *self._lines])
-        return f"def iterate(count, work, fixed, rows):\n{textwrap.indent(body, INDENT)}\n"
+        return f"def iterate(count, fresh, work, fixed, rows):\n{textwrap.indent(body, INDENT)}\n"
 
     def _line(self, text: str) -> None:
         self._lines.append(INDENT * self._depth + text)
@@ -107,7 +114,7 @@ class _Kernel(ExpressionPrinter):
         elif width > 1:
             heading = f"for j in range({width}):"
         self._shared, self._looked_up = {}, {}
-        self._uses = count_uses(f.body for s in nest.statements for f in (*s.parts, s.formula))
+        self._uses = count_uses(f.body for s in nest.statements for f in s.formulas)
         with self._block(heading):
             for statement in nest.statements:
                 self._statement(statement, statement.target in sums)
@@ -123,6 +130,8 @@ class _Kernel(ExpressionPrinter):
         text = self.print(formula.body).text
         place = self._local(target) if accumulated else self._element(target, formula.into)
         self._assign(f"{place} {'+=' if formula.is_sum else '='}", text)
+        if isinstance(target, Variable):
+            self._shared = {}
 
     def print(self, expr: Expr) -> Code:
         if expr in self._shared:
@@ -220,7 +229,7 @@ def _stored(loops: Sequence[Loop]) -> list[Formula]:
     readers: dict[Hashable, list[tuple[Loop, Nest, Index]]] = defaultdict(list)
     placed = [(loop, nest, s) for loop in loops for nest in loop.nests for s in nest.statements]
     for loop, nest, statement in placed:
-        for access in statement.accesses[1:]:
+        for access in statement.reads:
             readers[access.place].append((loop, nest, access.index))
 
     def is_fleeting(loop: Loop, nest: Nest, statement: Statement) -> bool:

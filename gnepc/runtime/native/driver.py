@@ -244,7 +244,7 @@ def advance(
                 else:
                     a, b = arguments[start : (start + stop) // 2], arguments[(start + stop) // 2 : stop]
                     draw(out, source, keys[s, run], (iteration + done) * size, a, b)
-            iterate(steps, work, fixed, rows)
+            iterate(steps, done == 0, work, fixed, rows)
         copy(w[run], work, w.shape[1])
         copy(lam[run], work[lam_at:], lam.shape[1])
         copy(total[run], work[total_at:], total.shape[1])

@@ -7,7 +7,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
@@ -61,15 +61,15 @@ def native_module(source: str) -> ModuleType:
     return sys.modules[name]
 
 
-def _machine_code(module: ModuleType, name: str, signature: Any) -> Callable[..., None]:
+def _machine_code(module: ModuleType, name: str, signature: Any, **options: bool) -> Callable[..., None]:
     """Without Numba's runtime (`_nrt`) no references are counted, and nothing can allocate."""
     compiled = f"compiled_{name}"
     if not hasattr(module, compiled):
-        njit, options = require_numba().njit, {"nogil": True, "error_model": "numpy", "_nrt": False}
+        jit = partial(require_numba().njit, signature, error_model="numpy", _nrt=False, **options)
         try:
-            code = njit(signature, cache=module.__file__ is not None, **options)(getattr(module, name))
+            code = jit(cache=module.__file__ is not None)(getattr(module, name))
         except Exception:  # a damaged cache or a full disk; any other fault comes up again
-            code = njit(signature, **options)(getattr(module, name))
+            code = jit()(getattr(module, name))
         setattr(module, compiled, code)
     return getattr(module, compiled)
 
@@ -79,7 +79,7 @@ def _signatures() -> tuple[Any, Any]:
     types = require_numba().types
     floats, matrix, four = types.float64[::1], types.float64[:, ::1], types.UniTuple(types.int64, 4)
     memory = (floats, floats, types.uint32[::1])
-    kernel = types.void(types.int64, *memory)
+    kernel = types.void(types.int64, types.boolean, *memory)
     state, sources = types.UniTuple(matrix, 3), types.UniTuple(floats, 3)
     tables = (types.int64[:, ::1], types.uint64[:, ::1])
     return kernel, types.void(
@@ -88,8 +88,8 @@ def _signatures() -> tuple[Any, Any]:
 
 
 def native_kernel(module: ModuleType) -> Callable[..., None]:
-    return _machine_code(module, "iterate", _signatures()[0])
+    return _machine_code(module, "iterate", _signatures()[0], no_cpython_wrapper=True)
 
 
 def native_driver(module: ModuleType) -> Callable[..., None]:
-    return _machine_code(module, "advance", _signatures()[1])
+    return _machine_code(module, "advance", _signatures()[1], nogil=True)
