@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from gnepc import extras
 from gnepc.backends import BACKENDS
 from gnepc.cli.options import Commands, add_game, add_run, command, load, merged
-from gnepc.diagnostics import GnepError, printable, warning
+from gnepc.diagnostics import Diagnostic, GnepError, printable, warning
 from gnepc.output import check_replaceable, write_file
 
 if TYPE_CHECKING:
@@ -67,10 +67,11 @@ def run(args: argparse.Namespace) -> int:
             parts.append(Section("Learning", _learning(compiled, args)))
     if failure:
         parts.append(Section("Equilibrium", [Paragraph(failure, alarming=True)]))
-        print(warning(f"the report has no equilibrium and no plots. {failure}"), file=sys.stderr)
+        message = f"the report has no equilibrium and no plots. {failure}"
+        print(warning(message) if game.unknown else Diagnostic(message), file=sys.stderr)
     write_file(target, html_page(subject.document(parts, failure)))
     print(f"Wrote {printable(target)}")
-    return 0
+    return 1 if failure and not game.unknown else 0
 
 
 def _learning(compiled: Compiled, args: argparse.Namespace) -> list[Block]:

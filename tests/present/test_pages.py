@@ -170,7 +170,7 @@ def test_report_has_the_equilibrium_and_plots(run):
     ],
 )
 def test_report_says_when_there_is_no_equilibrium(run, extra, said):
-    assert said in run("report", write(PAIR + extra)).err
+    assert said in run("report", write(PAIR + extra), status=int("infeasible" in said)).err
     page = Page("game_report.html")
     assert said in page.text and "KKT" not in page.text
 
