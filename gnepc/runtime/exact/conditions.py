@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.game import Game
+from gnepc.runtime.maps import Map
 from gnepc.runtime.types import Bools, Floats, Ints
 
 
@@ -68,6 +69,16 @@ class Conditions:
             np.concatenate([self.upper, np.full(len(equality), np.inf)]),
         )
 
+    @cached_property
+    def fixed(self) -> Ints:
+        """The actions that have no choice. Their conditions are void, and may be undefined."""
+        return np.flatnonzero(self.lower == self.upper)
+
+    def voided(self, values: Floats) -> Floats:
+        if len(self.fixed):
+            values[..., self.fixed] = 0.0
+        return values
+
     def clip(self, z: Floats) -> Floats:
         return np.minimum(np.maximum(z, self.box[0]), self.box[1])
 
@@ -80,13 +91,13 @@ class Conditions:
         value = self.F(w)
         if lam.size:
             value = np.concatenate([value + self.rows.force(w, lam), -self.rows.values(w)], axis=-1)
-        return value if self.pull is None else value + self.pull * (z - self.centre)
+        return self.voided(value if self.pull is None else value + self.pull * (z - self.centre))
 
     def curvature(self, z: Floats, v: Floats) -> Floats:
         """The derivative of F + force in w along v."""
         w, lam = z[: len(self.lower)], z[len(self.lower) :]
         value = self.F_tangent(w, v)
-        return value if self.rows.affine else value + self.rows.force_tangent(w, lam, v)
+        return self.voided(value if self.rows.affine else value + self.rows.force_tangent(w, lam, v))
 
 
 def spread_out(values: Floats, positions: Ints, size: int) -> Floats:
@@ -94,6 +105,14 @@ def spread_out(values: Floats, positions: Ints, size: int) -> Floats:
     full = np.zeros((*values.shape[:-1], size))
     full[..., positions] = values
     return full
+
+
+@lru_cache(maxsize=1)
+def evaluation_weight(game: Game) -> int:
+    """The length of w, or more where the costs sum over far longer tables, such as quadrature nodes."""
+    lengths = [len(table.rows) for table in game.tables.values() if isinstance(table, Map)]
+    lengths += [table.size for table in game.tables.values() if isinstance(table, np.ndarray)]
+    return max(len(game.owner), max(lengths, default=0) // 8)
 
 
 def live_rows(equations: Equations) -> Ints:
@@ -129,7 +148,9 @@ def game_conditions(game: Game, equations: Equations, live: Ints) -> Conditions:
             lambda w, lam: eq.force(w, spread_out(lam, live, count)),
             lambda w, lam, v: eq.force_tangent(w, spread_out(lam, live, count), v),
         )
-    return Conditions(eq.F, eq.F_tangent, eq.F_diagonal, game.affine_F, eq.lower, eq.upper, rows)
+    return Conditions(
+        eq.F, eq.F_tangent, eq.F_diagonal, game.affine_F, eq.lower, eq.upper, rows, evaluation_weight(game)
+    )
 
 
 class Effort:

@@ -5,7 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from gnepc.runtime.equations import Equations
-from gnepc.runtime.exact.conditions import NO_ROWS, Conditions, Rows, largest_entry, probe_vectors, spread_out
+from gnepc.runtime.exact.conditions import (
+    NO_ROWS,
+    Conditions,
+    Rows,
+    evaluation_weight,
+    largest_entry,
+    probe_vectors,
+    spread_out,
+)
 from gnepc.runtime.exact.paths import smoothed
 from gnepc.runtime.game import Game
 from gnepc.runtime.types import Bools, Floats, Ints
@@ -104,7 +112,7 @@ class Deviations:
             self.lower,
             self.upper,
             rows if len(live) else NO_ROWS,
-            len(self._background),
+            self.depth * evaluation_weight(game),
         )
 
     def any_of_agent(self, flags: Bools) -> Bools:
@@ -114,7 +122,7 @@ class Deviations:
     def offer(self, candidates: Floats) -> Bools:
         """Keep, for each agent, its best feasible part of any candidate. Returns the agents that gained."""
         rows, before = self.problem.rows, self.lowest.copy()
-        batch = max(1, 50_000 // len(self._background))
+        batch = max(1, 50_000 // self.problem.weight)
         noise = probe_vectors(1, len(self.start) + len(self.live))[0]
         for first in range(0, len(candidates), batch):
             y = np.clip(candidates[first : first + batch], self.lower, self.upper)
@@ -140,4 +148,5 @@ class Deviations:
             self.start + 1e-2 * self.sizes * np.concatenate([probes, -probes]), self.lower, self.upper
         )
         change = np.abs(self.costs(y) - self.before)
-        return 1e-5 * np.where(np.isfinite(change), change, 0.0).max(axis=0) + 1e-13 * np.abs(self.before)
+        share = 1e-3 if self.game.estimated else 1e-5
+        return share * np.where(np.isfinite(change), change, 0.0).max(axis=0) + 1e-13 * np.abs(self.before)

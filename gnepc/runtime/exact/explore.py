@@ -64,7 +64,7 @@ def _chord(start: Floats, end: Floats) -> Floats:
 
 def _scatter(search: Deviations) -> Floats:
     """Points at all distances from w, and all over the box where there is one."""
-    count = int(np.clip(2_000_000 // search.problem.weight, 16, 256))
+    count = int(np.clip(500_000 // search.problem.weight, 16, 256))
     noise = probe_vectors(count, len(search.start))
     # Half of them move only some of the entries, as the others may be pressed against their bounds.
     moving = (probe_vectors(count, len(search.start), 7) > 0) | (np.arange(count) % 2 == 0)[:, None]

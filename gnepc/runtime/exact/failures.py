@@ -9,6 +9,7 @@ import numpy as np
 
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry, probe_vectors
+from gnepc.runtime.exact.explore import downhill_curvature
 from gnepc.runtime.exact.linear import linearisations, matrix_of
 from gnepc.runtime.exact.newton import newton_solve
 from gnepc.runtime.exact.paths import Outcome, defined_start
@@ -73,11 +74,16 @@ def find_conflict(
     kinds, effort = linearisations(flat), Effort(limit)
     d = kinds[0](flat, z, effort).scale
     pull = np.concatenate([np.zeros(size), d[size:] ** -2])
-    least = newton_solve(replace(flat, pull=pull), z, effort, kinds)
+    elastic = replace(flat, pull=pull)
+    least = newton_solve(elastic, z, effort, kinds)
     x, lam = least.z[:size], least.z[size:]
     # Scaled, a multiplier is its row's violation.
     excess = np.abs(lam / d[size:])
-    if least.residual > 1e-7 or excess.max() <= 1e-9 * largest_entry(x / d[:size]) + 1e-12:
+    terms = np.abs(rows.tangent(x, x * probe_vectors(3, size))).sum(axis=0)
+    broken = np.abs(lam) * pull[size:] > 1e-9 * terms + 1e-12 / d[size:]
+    if least.residual > 1e-7 or not broken.any() or excess.max() <= 1e-9 * largest_entry(x / d[:size]):
+        return None
+    if not rows.affine and downhill_curvature(kinds[0](elastic, least.z, effort)) is not None:
         return None
     guilty = live[excess > 1e-6 * excess.max()]
     push = rows.force(x, lam) * d[:size] / excess.max()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnepc.runtime.equations import Equations
-from gnepc.runtime.exact.conditions import Effort, game_conditions, live_rows
+from gnepc.runtime.exact.conditions import Effort, evaluation_weight, game_conditions, live_rows
 from gnepc.runtime.exact.convexity import convex_constraints, convex_costs
 from gnepc.runtime.exact.deviations import Deviations
 from gnepc.runtime.exact.explore import descend, explore
@@ -104,8 +104,9 @@ class _Responses:
             return
         noticeable, endless = search.noticeable(), np.zeros(len(agents), np.bool_)
         if not (convex and found.solved):
+            settled = search.lowest.copy()
             explore(search, found.z if found.solved else None)
-            if not found.solved or (search.before - search.lowest > 1e-3 * noticeable).any():
+            if not found.solved or (settled - search.lowest > 1e-2 * noticeable).any():
                 endless = descend(search, noticeable)
             self.exhaustive &= bool(endless.all())
         self.gaps[agents] = np.where(endless, np.inf, search.before - search.lowest)
@@ -123,15 +124,15 @@ def best_response_gaps(
         work: Search only as many layers of agents as fit this many numbers, those whose costs bend least.
     """
     with np.errstate(all="ignore"):
-        responses, size = _Responses(game, equations, w, iterations), len(w)
+        responses, size = _Responses(game, equations, w, iterations), evaluation_weight(game)
         if not np.isfinite(equations.costs(w)).all() or np.isnan(equations.constraints(w)).any():
             return responses.result("undefined", f"{undefined_at(game, equations, w)} at this point")
         simple = game.affine_F and game.affine_constraints and np.bincount(game.owner).max() == 1
-        if simple and len(game.equality) * size <= 100_000_000:
+        if simple and len(game.equality) * len(w) <= 100_000_000:
             responses.by_formula()
             return responses.result()
         convex = convex_constraints(game, equations) and convex_costs(game, equations)
-        responses.exhaustive, colours = convex, layers_of(game.network, size)
+        responses.exhaustive, colours = convex, layers_of(game.network, len(w))
         crowded = colours is None or colours.max() > max(32, 1_000_000 // size)
         if crowded and convex and responses.by_duality():
             return responses.result()

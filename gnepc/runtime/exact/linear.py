@@ -126,7 +126,7 @@ class Linearisation(ABC):
     def _balanced(self, d: Floats, coupled: Bools) -> Floats:
         """Where costs are linear, K says nothing of the size of actions against that of prices."""
         problem, size, w = self.problem, self.size, self.w
-        slopes = np.abs(problem.F(w))
+        slopes = np.abs(problem.voided(problem.F(w)))
         spans = np.abs(np.nan_to_num([w, problem.lower, problem.upper], posinf=0.0, neginf=0.0)).max(axis=0)
         linked, values = coupled[:size], problem.rows.values(w) * d[size:]
         primal = max(_middle_size((spans / d[:size])[linked]), _middle_size(values))
@@ -159,8 +159,8 @@ class DenseLinearisation(Linearisation):
         self.G = matrix_of(lambda lam: rows.force(w, lam), len(z) - size, weight)
         self.pull = np.zeros(len(z)) if problem.pull is None else problem.pull
         # The columns of fixed actions never count, and are undefined where one is fixed on a singularity.
-        if (fixed := problem.lower == problem.upper).any():
-            self.J[:, fixed] = self.J[fixed] = self.A[:, fixed] = self.G[fixed] = 0.0
+        if len(fixed := problem.fixed):
+            self.J[:, fixed] = self.A[:, fixed] = self.G[fixed] = 0.0
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -171,13 +171,12 @@ class DenseLinearisation(Linearisation):
         return np.concatenate([self.J @ x + self.G @ y, -(self.A @ x)]) + self.pull * v
 
     @cached_property
-    def _squares(self) -> tuple[Floats, Floats, Floats]:
-        return self.J**2, self.G**2, self.A**2
+    def _magnitudes(self) -> tuple[Floats, Floats, Floats]:
+        return np.abs(self.J), np.abs(self.G), np.abs(self.A)
 
     def reach(self, sizes: Floats) -> Floats:
-        (J, G, A), squares = self._squares, sizes * sizes
-        x, y = squares[: self.size], squares[self.size :]
-        return np.sqrt(np.concatenate([J @ x + G @ y, A @ x])) + self.pull * sizes
+        (J, G, A), x, y = self._magnitudes, sizes[: self.size], sizes[self.size :]
+        return np.concatenate([J @ x + G @ y, A @ x]) + self.pull * sizes
 
     def solve(self, shift: Floats, free: Bools, b: Floats, tolerance: float) -> Floats:
         size, d, shift = self.size, self.scale, shift + self.pull
@@ -214,7 +213,9 @@ class KrylovLinearisation(Linearisation):
     @cached_property
     def diagonal(self) -> Floats:
         pull = self.problem.pull
-        return np.abs(self.problem.F_diagonal(self.w)) + (0.0 if pull is None else pull[: self.size])
+        return self.problem.voided(np.abs(self.problem.F_diagonal(self.w))) + (
+            0.0 if pull is None else pull[: self.size]
+        )
 
     def times(self, v: Floats) -> Floats:
         problem, x, y = self.problem, v[..., : self.size], v[..., self.size :]
@@ -231,7 +232,7 @@ class KrylovLinearisation(Linearisation):
         return 0.96 * (uniform + 0.5 * np.sign(uniform))
 
     def reach(self, sizes: Floats) -> Floats:
-        return np.sqrt(np.mean(self.times(self._probes * sizes) ** 2, axis=0))
+        return np.abs(self.times(self._probes * sizes)).mean(axis=0)
 
     def _schur_diagonal(self, inverse: Floats) -> Floats:
         """The diagonal of A·diag(inverse)·G, by probing."""
@@ -274,7 +275,7 @@ def linearisations(problem: Conditions) -> list[type[Linearisation]]:
     """The kinds that suit the problem's size, the quicker first."""
     size, rows = len(problem.lower), len(problem.rows.equality)
     work = (size + rows) * max(size, problem.weight)
-    if size <= 120 and work <= 200_000:
+    if size + rows <= 30 or (size <= 120 and work <= 200_000):
         return [DenseLinearisation]
     if size <= 2500 and work <= 20_000_000 and rows <= 20_000:
         return [KrylovLinearisation, DenseLinearisation]

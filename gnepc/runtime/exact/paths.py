@@ -104,10 +104,26 @@ def smoothed(equations: Equations, width: float) -> Equations:
 def solve_conditions(
     problem: Conditions, z: Floats, effort: Effort, hopeless: Callable[[], bool] = lambda: False
 ) -> Outcome:
-    """Newton's methods, and then the proximal path unless `hopeless` finds that there is no solution."""
-    best = newton_solve(problem, z, effort, linearisations(problem))
-    if best.solved or hopeless():
+    """Newton's methods, from other starts too, and then the proximal path.
+
+    `hopeless` is asked whether there is no solution, once that begins to look likely.
+    """
+    kinds, size, flat = linearisations(problem), len(problem.lower), problem.rows.affine
+    best = newton_solve(problem, z, effort, kinds)
+    if best.solved or (flat and hopeless()):
         return Outcome(best, best.z)
+    # A start on a symmetry, such as all agents in one place, can hold Newton's method for ever.
+    jitter = (1 + np.abs(z[:size])) * probe_vectors(2, size)
+    for move in [jitter[0], -jitter[0], 10 * jitter[1]] if size <= 300 else []:
+        if (other := defined_start(problem, problem.point(z[:size] + move))) is not None:
+            attempt = newton_solve(replace(problem, origin=(z, problem.H(z))), other, effort, kinds, 30)
+            if attempt.solved:
+                return Outcome(attempt, attempt.z)
+    if not flat:
+        if hopeless():
+            return Outcome(best, best.z)
+        moved = defined_start(problem, problem.point(z[:size] + 0.1 * jitter[1]))
+        z = z if moved is None else moved
     attempt, last = proximal_path(problem, z, effort)
     return Outcome(best.or_better(attempt), last)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnepc.runtime.equations import Equations
-from gnepc.runtime.exact.conditions import Conditions, Rows, game_conditions, probe_vectors
+from gnepc.runtime.exact.conditions import Conditions, Rows, evaluation_weight, game_conditions, probe_vectors
 from gnepc.runtime.game import Game
 from gnepc.runtime.types import Floats, Ints
 
@@ -21,6 +21,7 @@ def penalised_conditions(game: Game, equations: Equations, rho: float) -> Condit
         lambda w: eq.F_diagonal(w) + rho * ((w < eq.lower) | (w > eq.upper)),
         False,
         *((eq.lower, eq.upper) if game.project else (-everywhere, everywhere)),
+        weight=evaluation_weight(game),
     )
 
 
@@ -61,6 +62,7 @@ def _bounds_as_springs(problem: Conditions, rho: float) -> Conditions:
         -everywhere,
         everywhere,
         problem.rows,
+        problem.weight,
     )
 
 

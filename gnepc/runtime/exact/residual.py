@@ -67,6 +67,10 @@ def kkt_residual(linear: Linearisation, z: Floats, H: Floats) -> float:
     problem, sizes = linear.problem, typical_sizes(linear, z)
     lower, upper = problem.box
     reach = linear.reach(sizes) if problem.affine else _secant_reach(problem, z, H, sizes)
+    if len(problem.fixed) and len(z) > linear.size:  # they do not move, but bring their rounding errors
+        held = np.where(problem.lower == problem.upper, linear.w, 0.0) * probe_vectors(2, linear.size)
+        reach[linear.size :] += np.abs(problem.rows.tangent(z[: linear.size], held)).sum(axis=0)
+    reach[~(reach < np.inf)] = 0.0
     relative = H / (reach + np.abs(H) + 1e-300)
     error = largest_entry(np.minimum(np.maximum(relative, (z - upper) / sizes), (z - lower) / sizes))
     return error if error < np.inf else np.inf
