@@ -101,6 +101,14 @@ def _learn(compiled: Compiled, args: argparse.Namespace, team: Team | None) -> d
         )
         raise error(message, hint="learn from data with --samples FILE.csv")
     samples = read_samples(args.samples, game) if args.samples else None
+    saved = load_run(args.resume, game) if args.resume else None
+    if samples and saved:  # row i is the sample of iteration i, as in an unbroken run
+        if len(samples) < saved.state.iteration:
+            message = (
+                f"{args.samples} has {len(samples)} rows, and the saved run has used {saved.state.iteration}"
+            )
+            raise error(message, hint="a run goes on through the same file; add new rows at its end")
+        samples = samples.after(saved.state.iteration)
     settings = {flag: vars(args)[flag] for flag in LEARNING}
     if team:
         from gnepc.mpi.stepper import team_solve
@@ -108,8 +116,8 @@ def _learn(compiled: Compiled, args: argparse.Namespace, team: Team | None) -> d
         return learned_solution(game, team_solve(team, compiled, samples=samples, **settings))
     iterations = args.iterations or (len(samples) if samples else game.bounds["iterations"])
     backend = args.backend
-    if args.resume:  # the back ends draw different samples, so a run stays with its own
-        sampler = load_run(args.resume, game).sampler
+    if saved:  # the back ends draw different samples, so a run stays with its own
+        sampler = saved.sampler
         if sampler == "mpi":
             raise error(
                 f"{args.resume} was saved by a run with --mpi",

@@ -25,6 +25,9 @@ class Samples:
     def __len__(self) -> int:
         return self.count
 
+    def after(self, used: int) -> Samples:
+        return Samples(self.count - used, {name: rows[used:] for name, rows in self.values.items()})
+
     def __iter__(self) -> Iterator[dict[str, Floats]]:
         return ({name: rows[row] for name, rows in self.values.items()} for row in range(self.count))
 

@@ -93,6 +93,11 @@ def test_samples_from_a_file(gnepc):
     _, out, _ = gnepc("solve", "open.gnep", "--samples", "d.csv", "--mu", "0.5", "--json")
     assert json.loads(out)["actions"] == {"x": 5}
 
+    gnepc("solve", "open.gnep", "--samples", "d.csv", "--mu", "0.5", "--save", "run.npz")
+    Path("d.csv").write_text("d\n4\n8\n1\n")
+    _, out, _ = gnepc("solve", "open.gnep", "--samples", "d.csv", "--resume", "run.npz", "--json")
+    assert json.loads(out)["actions"] == {"x": 3}
+
 
 def test_csv_holds_no_formula(gnepc):
     from gnepc.output import write_csv

@@ -75,6 +75,8 @@ def test_params_change_values_and_what_derives_from_them(market):
 
 def test_some_elements_of_a_derived_parameter_leave_the_others_derived(market):
     assert market.F(np.ones(7), params={"scale": 4, "curve": {"north": 0}})[3:6].tolist() == [1, 0, -1]
+    step = market.solve("sg", 0.1, iterations=1, w0=np.ones(7), noise=False, params={"curve": {"north": 0}})
+    assert step.w[[0, 3]] == pytest.approx([1.3, 1.1])
 
 
 @pytest.mark.parametrize(
