@@ -77,7 +77,8 @@ class Points:
     def norm(self, points: Floats) -> Floats:
         if not self._jacobian.small:
             return np.array([found.norm for found in self._large(points)])
-        return norms(self._matrices(points).mean(axis=0))
+        J = self._matrices(points).mean(axis=0)
+        return np.where(np.isinf(J).any((1, 2)), np.inf, norms(J))
 
     def group_norms(self, points: Floats, groups: Ints, count: int) -> Floats:
         """The norm of each group of rows; for a large game, that of its longest row."""

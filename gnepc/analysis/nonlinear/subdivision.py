@@ -13,8 +13,6 @@ from gnepc.runtime.types import Bools, Floats
 CALL_COST = 250
 """What one array operation costs before it touches any interval, in operations on single intervals."""
 MOST_SLICES = 512
-PATIENCE = 8
-"""Rounds to wait for a first finite bound."""
 MOST_ROUNDS = 40
 MOST_AXES = 8
 """With more actions than this in play, halving boxes gains next to nothing."""
@@ -31,16 +29,21 @@ def upper_bound(
     bounds = _known(over(Interval(lo, hi), 1))
     total = min(rounds, MOST_ROUNDS) if 0 < axes.sum() <= MOST_AXES else 0
     slices = min(boxes // 3 if total else boxes, MOST_SLICES)
-    if slices > 1 and axes.any() and not (bounds <= goal).all():
-        bounds = np.minimum(bounds, _known(over(Interval(lo, hi), slices)))
+    sliced = bounds[0]
+    if slices > 1 and axes.any() and not (sliced <= goal).all():
+        sliced = np.minimum(sliced, _known(over(Interval(lo, hi), slices))[0])
+    goal = np.where(sliced <= goal, np.inf, goal)
     slices = 1 if axes.sum() <= 4 else int(np.clip(slices // 8, 1, 16))
     left = boxes // slices
     scale = np.maximum(np.abs(goal), 1e-300)
+    history, patience = [], 2 * int(axes.sum()) + 4
     for remaining in range(total, 0, -1):
-        excess = ((bounds - goal) / scale).max(axis=1)
+        excess = np.where(bounds > goal, (bounds - goal) / scale, 0.0).max(axis=1)
         worst = np.argsort(-excess, kind="stable")[: min(max(left // min(remaining, 8), 2), left) // 2]
         worst = worst[excess[worst] > 0]
-        if not len(worst) or (total - remaining >= PATIENCE and np.isinf(excess[worst[0]])):
+        history.append(excess.max())
+        # A jump across the boxes, or an infinite range, leaves a gap that no halving closes.
+        if not len(worst) or (len(history) > patience and not history[-1] < 0.9 * history[-1 - patience]):
             break
         halves = _halves(Interval(lo[worst], hi[worst]), box, axes)
         found = np.minimum(_known(over(halves, slices)), np.tile(bounds[worst], (2, 1)))
@@ -49,7 +52,7 @@ def upper_bound(
             np.concatenate([np.delete(old, worst, axis=0), new])
             for old, new in ((lo, halves.lo), (hi, halves.hi), (bounds, found))
         )
-    return bounds.max(axis=0)
+    return np.minimum(sliced, bounds.max(axis=0))
 
 
 def moving_axes(arrays: Iterable[Array], box: Interval) -> Bools:
