@@ -14,7 +14,7 @@ from gnepc.runtime.equations import Equations
 from gnepc.runtime.exact.equilibrium import Equilibrium, find_equilibrium
 from gnepc.runtime.exact.fixed_point import find_fixed_point
 from gnepc.runtime.game import Game
-from gnepc.runtime.scales import known_samples
+from gnepc.runtime.scales import averaged, known_samples
 from gnepc.runtime.types import Floats, Params
 
 DENSE, LARGEST = 500, 50_000
@@ -101,8 +101,10 @@ class Predictor:
         if not point.ok:
             return replace(found, reason=f"no fixed point was found ({point.status})")
         bias = 0.0 if method == "sg" else float(np.linalg.norm(point.w - limit.w))
-        found = replace(found, bias=bias, violation=point.violation, stable=bool(point.stable))
-        if not point.stable:
+        # On a staircase from quadrature the radius says nothing, so the covariance decides.
+        stable = bool(point.stable) or (game.kinked and game.estimated)
+        found = replace(found, bias=bias, violation=point.violation, stable=stable)
+        if not stable:
             return replace(
                 found, reason=f"the fixed point is not stable (spectral radius {point.radius:.4g})"
             )
@@ -159,6 +161,7 @@ class _Iteration:
         self.equations, self.halves, self.U, self.rho, self.w = equations, HALVES[method], U, rho, w
         self.lower = np.where(game.project, equations.lower, -np.inf)
         self.upper = np.where(game.project, equations.upper, np.inf)
+        self.mean = averaged(game, equations, w)
         self.adapting = [loss for loss, _ in self.halves].index(True)
         self.path = list(self.visit(w))[:-1]
 
@@ -178,7 +181,7 @@ class _Iteration:
         """What some of the halves make of a small error v."""
         eq = self.equations
         for (loss, penalty), (w, free) in list(zip(self.halves, path or self.path, strict=True))[part]:
-            slope = eq.F_tangent(w, v) if loss else 0.0
+            slope = self.mean.F_tangent(w, v) if loss else 0.0
             v = free * (v - self.U * (slope + (self.rho * eq.penalty_tangent(w, v) if penalty else 0.0)))
         return v
 
@@ -198,7 +201,9 @@ class _Iteration:
         return self._injected(spread * (gradients - self.equations.F(w)))
 
     def noise_slope(self, sample: Sequence[Floats], errors: Floats) -> Floats:
-        """What each error adds to that."""
+        """What each error adds to that. A sample that jumps has no slope to measure."""
+        if self.mean is not self.equations:
+            return np.zeros_like(errors)
         eq, w, eye = self.equations, self.path[self.adapting][0], np.eye(len(self.w))
         errors = errors @ self.move(eye, slice(self.adapting))
         slopes = (eq.Q(w + 1e-3 * errors, sample) - eq.Q(w, sample)) / 1e-3

@@ -11,6 +11,7 @@ import numpy as np
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.exact.equilibrium import find_equilibrium
 from gnepc.runtime.exact.linear import krylov_projection
+from gnepc.runtime.exact.paths import smoothed
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.sampling import draw_symbol, symbol_generators
 from gnepc.runtime.types import Floats
@@ -56,6 +57,27 @@ def known_samples(game: Game, equations: Equations, count: int) -> list[Floats]:
     """The same `count` realisations in every call, for a game whose distributions are all given."""
     symbols = zip(game.randoms, equations.arguments, symbol_generators(game, 0), strict=True)
     return [draw_symbol(symbol, arguments, rng, (count,)) for symbol, arguments, rng in symbols]
+
+
+def averaged(game: Game, equations: Equations, w: Floats) -> Equations:
+    """Equations whose `F_tangent` near w is that of the true mean.
+
+    Quadrature turns the mean of a jump into a fine staircase, which is flat almost everywhere. Smoothing
+    restores its slope. From far too wide, the width is halved until the slope stops growing.
+    """
+    if not (game.kinked and game.estimated):
+        return equations
+    v = np.random.default_rng(0).uniform(1.0, 2.0, len(w))
+    flat, before = equations.F_tangent(w, v), 0.0
+    for power in range(30, -30, -1):
+        ramps = smoothed(equations, 2.0**power)
+        slope = float(np.linalg.norm(ramps.F_tangent(w, v) - flat))
+        if 0 < slope <= 1.1 * before:
+            return ramps
+        if before and not slope:
+            return smoothed(equations, 2.0 ** (power + 1))
+        before = slope
+    return equations
 
 
 def measure_scales(
@@ -161,12 +183,14 @@ class _Probe:
         """ν and ℓ at w."""
         if self.costs:
             return self.costs
-        basis = _krylov_basis(lambda v: self.equations.F_tangent(w, v), self.size)
-        images = self.equations.F_tangent(w, basis)
+        mean = averaged(self.game, self.equations, w)
+        basis = _krylov_basis(lambda v: mean.F_tangent(w, v), self.size)
+        images = mean.F_tangent(w, basis)
         gram = images @ images.T
         if not np.isfinite(gram).all():
             return math.nan, math.nan
-        gram += np.nan_to_num(self._noise_gram(w, basis), posinf=0.0, neginf=0.0)
+        if mean is self.equations:  # a sample that jumps has no slope
+            gram += np.nan_to_num(self._noise_gram(w, basis), posinf=0.0, neginf=0.0)
         delta = math.sqrt(np.linalg.eigvalsh(gram)[-1])
         if not delta:  # linear costs: a step should cover a small part of the way
             return 0.0, 10 * float(
@@ -254,14 +278,14 @@ class _Probe:
 
     def response(self, w: Floats, rho: float, nu: float, drift: float) -> tuple[float, float]:
         """The slowest rate of decay, and a high value of the steady ‖w − w∞‖² for each unit of μ."""
-        equations = self.equations
+        equations, mean = self.equations, averaged(self.game, self.equations, w)
         noise = equations.Q(w, self.sample) - equations.F(w) if self.sample else np.zeros((1, self.size))
         noise = np.nan_to_num(noise, posinf=0.0, neginf=0.0)
         if not (self.small or noise.any()):
             return nu, 0.0
 
         def apply(v: Floats) -> Floats:
-            return equations.F_tangent(w, v) + rho * equations.penalty_tangent(w, v)
+            return mean.F_tangent(w, v) + rho * equations.penalty_tangent(w, v)
 
         loudest = noise[np.argmax(np.sum(noise**2, axis=1))]
         basis = _krylov_basis(apply, self.size, loudest)
@@ -277,6 +301,6 @@ class _Probe:
         # A Krylov space serves only the sample that it grew from, so the others are taken to fare alike.
         spread = noise @ root if self.small else noise * np.linalg.norm(root[0])
         products = spread @ spread.T / 2
-        mean = float(np.mean(products.diagonal()))
+        power = float(np.mean(products.diagonal()))
         np.fill_diagonal(products, 0.0)
-        return rate, mean + 2 * math.sqrt(2 * np.sum(products**2) / max(len(noise) * (len(noise) - 1), 1))
+        return rate, power + 2 * math.sqrt(2 * np.sum(products**2) / max(len(noise) * (len(noise) - 1), 1))

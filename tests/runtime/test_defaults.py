@@ -98,3 +98,15 @@ def test_leaving_the_region_names_the_action():
     game = replace(scaled().game, bounds={"constants": {"delta": {"value": 1.0, "region": region}}})
     assert left_region(game, np.array([-50.0, 3.0])) is None
     assert left_region(game, np.array([[0.0, 0.0], [1.0, 3.5]])).startswith("y = 3.5 is outside")
+
+
+def test_the_mean_of_a_kink_has_a_slope():
+    """The newsvendor orders the 3/4 quantile. F has the slope 4 × density there, and Q the variance 3."""
+    compiled = compiled_of(
+        "random d ~ normal(10, 2) agent a { action x >= 0 minimize x + 4 * max(d - x, 0) }"
+    )
+    report, slope = compiled.analysis.report, 4 * 0.1589
+    assert not any("may not settle" in note for note in report["defaults"]["notes"])
+    assert report["prediction"]["sg"]["msd"] == pytest.approx(report["mu"] * 3 / (2 * slope), rel=0.15)
+    with pytest.warns(RuntimeWarning, match="not proven"):
+        assert compiled.load().solve().w == pytest.approx([11.349], rel=0.03)
