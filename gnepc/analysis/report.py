@@ -150,5 +150,5 @@ def _side(bounds: Floats) -> float | list[float | None] | None:
 
 
 def _assumption(assumption: Assumption) -> dict[str, Any]:
-    entry = {name: getattr(assumption, name) for name in ("title", "status", "reason", "advice")}
+    entry = {name: getattr(assumption, name) for name in ("title", "status", "scope", "reason", "advice")}
     return entry | {"witness": assumption.witness and _plain(assumption.witness)}

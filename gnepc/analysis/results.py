@@ -54,3 +54,5 @@ class Assumption:
     witness: dict[str, float] | None = None
     """Actions by name; for a large game, the entries that matter most."""
     span: Span | None = None
+    scope: Literal["everywhere", "bounds", "region"] = "everywhere"
+    """Where it holds: for every w, within the action bounds, or on a smaller box."""
