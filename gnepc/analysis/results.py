@@ -9,6 +9,7 @@ from gnepc.diagnostics import Span
 from gnepc.runtime.types import Floats
 
 Basis: TypeAlias = Literal["exact", "bound", "estimate", "none"]
+Scope: TypeAlias = Literal["everywhere", "bounds", "region"]
 
 
 @dataclass(frozen=True)
@@ -54,5 +55,5 @@ class Assumption:
     witness: dict[str, float] | None = None
     """Actions by name; for a large game, the entries that matter most."""
     span: Span | None = None
-    scope: Literal["everywhere", "bounds", "region"] = "everywhere"
+    scope: Scope = "everywhere"
     """Where it holds: for every w, within the action bounds, or on a smaller box."""

@@ -32,7 +32,7 @@ MONOTONE_ADVICE = (
 
 def strongly_monotone(subject: Subject, nu: Constant, convex: Finding) -> Finding:
     if nu.proven and nu.value is not None and nu.value > 0:
-        return Finding("holds", f"F is strongly monotone{subject.where(nu.region)}: ν > 0 is proven.")
+        return subject.holds("F is strongly monotone", nu.region, ": ν > 0 is proven")
     if isinstance(nu, Singular) and nu.witness is not None:
         reason = f"F is not monotone: {nu.reason}, against the direction of the step."
         return Finding("fails", reason, MONOTONE_ADVICE, *_located(subject, nu))
@@ -73,7 +73,7 @@ def _refuted(subject: Subject, nu: Constant) -> Finding | None:
     if least < -1e-9 * abs(scale) and nu.value < 0:
         reason = f"F is not monotone: the symmetric part of its Jacobian has an eigenvalue of {least:.4g}."
     elif nu.proven and nu.value >= -1e-9 * abs(scale):
-        reason = f"F is monotone{subject.where(nu.region)}, but not strongly: ν = 0."
+        reason = subject.holds("F is monotone", nu.region, ", but not strongly: ν = 0").reason
     else:
         reason = "F is not strongly monotone: at some point the symmetric part of its Jacobian is singular."
     reason += " The witness is a direction along which that is so." * system.affine_F
@@ -118,7 +118,7 @@ def _lipschitz(
     span: Callable[[int], Span | None],
 ) -> Finding:
     if constant.proven:
-        return Finding("holds", f"{name} is Lipschitz{subject.where(constant.region)}: {symbol} is proven.")
+        return subject.holds(f"{name} is Lipschitz", constant.region, f": {symbol} is proven")
     if isinstance(constant, Singular):
         agent = int(subject.game.owner[constant.entry])
         reason = f"{name} has no Lipschitz constant: {constant.reason}."
@@ -159,9 +159,7 @@ def finite_noise(subject: Subject, costs: CostConstants) -> Finding:
     if not symbols:
         return Finding("holds", "The gradients have no noise.")
     if alpha.proven and beta.proven:
-        return Finding(
-            "holds", f"The noise has a finite variance{subject.where(beta.region)}: α and β are proven."
-        )
+        return subject.holds("The noise has a finite variance", beta.region, ": α and β are proven")
     if unknown := [name for name in system.unknown if name in symbols]:
         span = next(symbol.span for symbol in system.model.randoms if symbol.name == unknown[0])
         reason = f"The noise depends on the distribution of {', '.join(unknown)}, which is not given."
@@ -177,10 +175,9 @@ def finite_noise(subject: Subject, costs: CostConstants) -> Finding:
             span=pole.span,
         )
     if _has_all_moments(subject):
-        reason = "The noise grows no faster than a polynomial in the random symbols, which have every moment"
-        return Finding(
-            "holds", f"{reason}{subject.where(subject.domains.box) * (_growth(subject, is_action) > 1)}."
-        )
+        region = subject.domains.box if _growth(subject, is_action) > 1 else None
+        why = ": it grows like a polynomial in the random symbols, which have every moment"
+        return subject.holds("The noise has a finite variance", region, why)
     if beta.value is None or alpha.value is None:
         return Finding("unknown", f"There are no values for α and β: {beta.reason}.")
     reason = (

@@ -60,7 +60,7 @@ def convex_costs(subject: Subject, nu: Constant) -> Finding:
     system, model = subject.system, subject.system.model
     claim = "Each agent's cost is convex in its own action"
     if nu.proven and nu.value is not None and nu.value >= 0:
-        return Finding("holds", f"{claim}{subject.where(nu.region)}, because F is monotone.")
+        return subject.holds(claim, nu.region, ", because F is monotone")
     rows = _Rows(
         system.costs,
         np.arange(model.agents),
@@ -70,7 +70,7 @@ def convex_costs(subject: Subject, nu: Constant) -> Finding:
     )
     verdict = _examine(rows, subject.domains.candidates, lambda: subject.domains.sampled)
     if verdict.row is None:
-        return Finding("holds", f"{claim}{subject.where(verdict.box)}.")
+        return subject.holds(claim, verdict.box)
     name, span = subject.agent(verdict.row), subject.objective(verdict.row)
     if verdict.witness is None:
         reason = f"The cost of {name} is not shown to be convex in its own action, and no point refutes it."
@@ -90,12 +90,12 @@ def convex_inequalities(subject: Subject) -> Finding:
     if not curved:
         some = (~subject.game.equality).any()
         return Finding("holds", "Every inequality is affine." if some else "There are no inequalities.")
-    owner, where, doubt = subject.game.owner, "", None
+    owner, box, doubt = subject.game.owner, None, None
     for first, value in curved:
         rows = _Rows.jointly(value, owner)
         verdict = _examine(rows, subject.domains.candidates, lambda: subject.domains.sampled)
         if verdict.row is None:
-            where = where or subject.where(verdict.box)
+            box = box if verdict.box is subject.domains.whole else verdict.box
             continue
         name, span = subject.constraint(first + verdict.row), subject.constraint_span(first + verdict.row)
         if verdict.witness is not None:
@@ -108,7 +108,7 @@ def convex_inequalities(subject: Subject) -> Finding:
             )
         reason = f"Constraint {name} is not shown to be convex, and no point refutes it."
         doubt = doubt or Finding("unknown", reason, REGION_ADVICE, span=span)
-    return doubt or Finding("holds", f"Every inequality is convex{where}.")
+    return doubt or subject.holds("Every inequality is convex", box)
 
 
 def affine_equalities(subject: Subject) -> Finding:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gnepc.algebra.intervals import Interval
 from gnepc.analysis.nonlinear.domains import Domains
+from gnepc.analysis.results import Scope
 from gnepc.derivatives.system import System
 from gnepc.diagnostics import Span
 from gnepc.runtime.game import Game
@@ -26,6 +27,7 @@ class Finding:
     advice: str = ""
     witness: dict[str, float] | None = None
     span: Span | None = None
+    scope: Scope = "everywhere"
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,13 @@ class Subject:
             name_at(self.game.actions, int(i)): float(w[i]) + 0.0 for i in np.sort(order[:WITNESS_ENTRIES])
         }
 
-    def where(self, region: tuple[Floats, Floats] | Interval | None) -> str:
-        """The end of a sentence about something that was shown on a region, or for every w."""
+    def holds(self, claim: str, region: tuple[Floats, Floats] | Interval | None, why: str = "") -> Finding:
+        """That a claim was shown on a region, or for every w."""
         lo, hi = (region.lo, region.hi) if isinstance(region, Interval) else region or (-np.inf, np.inf)
         if np.isinf(lo).all() and np.isinf(hi).all():
-            return ""
+            return Finding("holds", f"{claim}{why}.")
+        equations = self.game.at()
+        if (lo <= equations.lower).all() and (hi >= equations.upper).all():
+            return Finding("holds", f"{claim} within the action bounds{why}.", scope="bounds")
         radius = self.system.model.options.region
-        return " within the action bounds" + (f" cut to ±{radius:g}" if radius else "")
+        return Finding("holds", f"{claim} within the action bounds cut to ±{radius:g}{why}.", scope="region")

@@ -123,7 +123,9 @@ class Jacobian:
         parts = (self.S, self.U, self.V)
         self.formulas = tuple(formula for part in parts for formula in part.terms.formulas)
         algebra = (
-            40 + 6 * dimension**2 + dimension**3 // 25 if self.small else 40 * sum(len(p.rows) for p in parts)
+            40 + 6 * dimension**2 + dimension**3 // 25
+            if self.small
+            else 100_000 + 40 * sum(len(p.rows) for p in parts)
         )
         self.evaluation_work = sum(part.terms.work for part in parts) // 4 + self.small * dimension**2
         self.work = algebra + self.evaluation_work

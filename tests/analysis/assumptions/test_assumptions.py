@@ -103,7 +103,10 @@ def test_convexity_on_the_bounds_alone_says_so():
     found = assumption(
         "convex_inequalities", "agent a { action x >= 0 <= 2 minimize x^2 } shared c: x^3 <= 1"
     )
-    assert found.status == "holds" and "within the action bounds" in found.reason
+    assert (found.status, found.scope) == ("holds", "bounds") and "within the action bounds" in found.reason
+    text = "agent a { action x minimize x^2 } shared c: (x + 3)^3 <= 1 shared d: x^2 <= 9 option region = 2"
+    found = assumption("convex_inequalities", text)
+    assert (found.status, found.scope) == ("holds", "region") and "±2" in found.reason
 
 
 def test_a_curved_equality():

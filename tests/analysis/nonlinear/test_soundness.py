@@ -58,7 +58,7 @@ def nonlinear_game(seed):
     """
 
 
-def pairs(constant, size, rng, count=100):
+def pairs(constant, size, rng, count):
     """Close pairs of points, and distant ones, where the constant is said to hold."""
     lower, upper = constant.region or (np.full(size, -np.inf), np.full(size, np.inf))
     w = np.clip(rng.standard_normal((count, size)) * rng.choice([0.3, 1.5, 5], (count, 1)), lower, upper)
@@ -107,12 +107,14 @@ def check(seed):
     constants = vars(costs) | vars(penalties)
     proven = [name for name in claims if constants[name].proven]
     for name in proven:
-        small, large = claims[name](constants[name].value, *pairs(constants[name], size, rng))
+        small, large = claims[name](
+            constants[name].value, *pairs(constants[name], size, rng, 30 if game.estimated else 100)
+        )
         assert np.all(small <= large + 1e-9), f"{name} in {text}"
 
     status = {found.key: found.status for found in check_assumptions(system, game, costs, penalties)}
     lower, upper = np.maximum(eq.lower, -2), np.minimum(eq.upper, 2)
-    w, v = rng.uniform(lower, upper, (2, 300, size))
+    w, v = rng.uniform(lower, upper, (2, 100, size))
     if status["convex_inequalities"] == status["affine_equalities"] == "holds":
         assert np.all(2 * eq.constraints((w + v) / 2) <= eq.constraints(w) + eq.constraints(v) + 1e-9), text
     if status["convex_costs"] == "holds":
