@@ -7,6 +7,7 @@ python benchmarks/speed.py 20 threads # some rows only
 from __future__ import annotations
 
 import argparse
+import math
 import tempfile
 import time
 import warnings
@@ -40,7 +41,7 @@ RATIOS = (
     ("JAX, SplitMix", "gnepc Numba"),
 )
 SECONDS = 0.5
-"""The least time of one measurement, in which the fixed cost of a call to `solve` hardly shows."""
+"""About the least time of one measurement, in which the fixed cost of a call to `solve` hardly shows."""
 
 
 def solver(module: ModuleType, case: Case, **settings: int) -> Run:
@@ -81,10 +82,10 @@ def check_same_game(runs: dict[str, Run], reference: Run, game: str, iterations:
 def per_iteration(runs: dict[str, Run], rounds: int, clock: Callable[[], float]) -> dict[str, float]:
     counts = {}
     for name, run in runs.items():
-        count = 64
-        while (seconds := race({name: partial(run, count)}, 2, clock)[name]) < SECONDS:
-            count *= 16 if seconds < SECONDS / 16 else 2
-        counts[name] = count
+        count = 32
+        while (seconds := race({name: partial(run, count)}, 2, clock)[name]) < SECONDS / 16:
+            count *= 8
+        counts[name] = count << max(0, math.ceil(math.log2(SECONDS / seconds)))
     best = race({name: partial(run, counts[name]) for name, run in runs.items()}, rounds, clock)
     return {name: best[name] / counts[name] for name in runs}
 
@@ -110,7 +111,7 @@ def thread_rows(folder: Path, rounds: int) -> list[tuple[object, ...]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("rows", nargs="*", help=f"any of {', '.join(CASES)} and threads")
-    parser.add_argument("--rounds", type=int, default=5, help="the best of this many counts")
+    parser.add_argument("--rounds", type=int, default=5, help="at least 2, as JAX compiles in the first")
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; JAX's threads add up")
     args = parser.parse_args()
     rows = args.rows or [*CASES, "threads"]

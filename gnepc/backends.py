@@ -13,10 +13,12 @@ BACKENDS = ("numpy", "numba")
 
 # Rough costs in seconds. They are fixed, and blind to the disk cache, because the back ends draw different
 # samples: the same command must make the same choice each time.
-NUMPY_CALL = 5e-7
+NUMPY_CALL = 2.5e-7
 NUMPY_ROW = 5e-10
 NUMBA_START = 1.5
-NUMBA_OPERATION = 1e-2
+NUMBA_OPERATION = 5.5e-3
+NUMBA_DOUBLING = 2400
+"""In a kernel of this many operations, each takes twice as long to compile as in a short one."""
 
 
 def choose_backend(compiled: Compiled, requested: str, iterations: int | None, runs: int | None) -> str:
@@ -32,7 +34,8 @@ def choose_backend(compiled: Compiled, requested: str, iterations: int | None, r
         iterations = compiled.game.bounds.get("iterations") or 0
     calls, rows = _iteration_size(compiled)
     saved = iterations * (calls * NUMPY_CALL + rows * (runs or 1) * NUMPY_ROW)
-    return "numba" if saved > NUMBA_START + calls * NUMBA_OPERATION else "numpy"
+    spent = NUMBA_START + calls * NUMBA_OPERATION * (1 + calls / NUMBA_DOUBLING)
+    return "numba" if saved > spent else "numpy"
 
 
 def _iteration_size(compiled: Compiled) -> tuple[int, int]:

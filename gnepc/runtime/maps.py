@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from gnepc.runtime.types import Floats, Ints
 
-_bincount = getattr(np.bincount, "__wrapped__", np.bincount)  # the wrapper takes as long as a short sum
+# NumPy's wrapper, which looks for overrides, takes as long as a short sum.
+_bincount: Callable[..., Any] = getattr(np.bincount, "__wrapped__", np.bincount)
 
 
 class Map:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Atom, Formula, Random, Variable, atoms
+from gnepc.algebra.arrays import Array, Atom, Random, Variable, atoms
 from gnepc.algebra.functions import Max, Min
 from gnepc.algebra.index import Index
 from gnepc.codegen.expressions import Code, ExpressionPrinter
@@ -224,7 +224,7 @@ def _is_accumulated(statement: Statement, nest: Nest) -> bool:
     return statement.formula.is_sum and statement.formula.into == nest.outer
 
 
-def _stored(loops: Sequence[Loop]) -> list[Formula]:
+def _stored(loops: Sequence[Loop]) -> list[Array]:
     """The formulas that need an array: some row of theirs is read after the pass that computed it."""
     readers: dict[Hashable, list[tuple[Loop, Nest, Index]]] = defaultdict(list)
     placed = [(loop, nest, s) for loop in loops for nest in loop.nests for s in nest.statements]

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 from gnepc.algebra.arrays import Array, Formula, Variable, atoms, subexpressions
 from gnepc.algebra.index import Index
@@ -16,7 +15,8 @@ VECTORISED_FROM = 64
 """Fewer rows than this do not repay a loop of their own."""
 
 
-class Access(NamedTuple):
+@dataclass(frozen=True)
+class Access:
     place: Hashable
     index: Index
     writes: bool

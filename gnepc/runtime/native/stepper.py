@@ -126,7 +126,7 @@ class NativeStepper(Stepper):
             if symbol.observations is not None:
                 source, kind, length = "observed", "observed", symbol.observations.size
             else:
-                both = np.reshape(np.broadcast_arrays(*(*pair, 0.0, 0.0)[:2]), (2, -1))
+                both = np.reshape(np.broadcast_arrays(*[*pair, np.zeros(1), np.zeros(1)][:2]), (2, -1))
                 arguments.append(both[:, :1] if (both == both[:, :1]).all() else both)
                 source, kind, length = symbol.law or "given", "drawn", arguments[-1].size
             code, start = self.source_names.index(source), ends[kind]

@@ -103,7 +103,7 @@ import runpy, sys
 sys.modules["gnepc"] = None
 assert runpy.run_path("solver.py")["solve"](**{COURNOT}, iterations=100).w.tolist() == {expected}
 loaded = [vars(module) for name, module in sys.modules.items() if name.startswith("gnepc_native")]
-print([len(f.stats.cache_hits) for names in loaded for name, f in names.items() if name.startswith("compiled")])
+print([len(code[name].stats.cache_hits) for code in loaded for name in code if name.startswith("compiled")])
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout == "[1, 1]\n", done.stderr
