@@ -16,7 +16,10 @@ from gnepc.runtime.types import Ints
 
 def warn_of_unread(actions: Sequence[Action], families: Sequence[Family], context: Context) -> None:
     idle = {action.variable: rows for action, rows in _unread(actions, [family.loss for family in families])}
-    hint = "only bounds and constraints move it, so the equilibrium may not be unique"
+    hint = (
+        "only bounds and constraints move it, so the equilibrium may not be unique; "
+        "a state that follows from other actions is better written as a `let`"
+    )
     for action in actions:
         variable, what = action.variable, action.variable.name
         family = families[bisect_right(families, action.owner[0], key=lambda family: family.offset) - 1]

@@ -106,6 +106,8 @@ def _versions(node: tree.Expr, scope: Scope) -> Relation:
     hint = "write a range 1..n, a list {a, b}, a product A * B, or {i for i in A if …}"
     if isinstance(node, tree.ListLiteral):
         hint = "a set is written with braces, as in {1, 2, 3}"
+    elif isinstance(node, tree.Call):
+        hint += '; a file is read with `set S from "file.csv"`'
     raise error(f"{brief(node)} is not a set", node.span, hint)
 
 

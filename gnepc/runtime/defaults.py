@@ -95,9 +95,14 @@ def left_region(game: Game, w: Floats) -> str | None:
             outside = np.argwhere((w < lower) | (w > upper))
             if len(outside):
                 place = tuple(outside[0])
+                equations, entry = game.at(), place[-1]
+                in_bounds = equations.lower[entry] <= w[place] <= equations.upper[entry]
+                advice = (
+                    "" if in_bounds or game.project else "; `option project = true` keeps it in its bounds"
+                )
                 return (
-                    f"{name_at(game.actions, place[-1])} = {w[place]:.4g} is outside the region on which "
-                    f"{name} was derived, so the step-size bounds do not cover this run"
+                    f"{name_at(game.actions, entry)} reached {w[place]:.4g}, outside the region on which "
+                    f"{name} was derived, so the step-size bounds do not cover this run{advice}"
                 )
     return None
 
@@ -188,7 +193,11 @@ def _default_step(
     limit = None if changed else stated_limit(game, method, rho)
     if limit is not None and 0.9 * limit >= min(affordable, step / 2):
         step = min(step, 0.9 * limit)
-        doubt = "" if entry["basis"] == "bound" else "the step-size bound rests on estimates"
+        doubt = (
+            ""
+            if entry["basis"] == "bound"
+            else f"the step-size bound is an estimate: {entry['sharp_reason']}"
+        )
     elif limit is not None:
         doubt = f"the sharp bound {limit:.3g} is too small to run with"
     elif changed:
