@@ -22,8 +22,15 @@ def check_writable(path: str | Path) -> None:
         raise error(f"cannot write {path}: the folder {target.parent} does not exist")
 
 
+def check_folder(folder: Path) -> None:
+    """The same for a folder, which need not exist yet."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise error(f"cannot write to {folder}: {nearest} is not a writable folder")
+
+
 def check_replaceable(path: str | Path, mark: str, force: bool) -> None:
-    """Also refuses, unless forced, a file that does not start with `mark` as gnepc's own do."""
+    """Refuses a hopeless path and, unless forced, a file that does not start with gnepc's `mark`."""
     check_writable(path)
     if force or not os.path.isfile(path):
         return

@@ -8,10 +8,13 @@ import math
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from gnepc.backends import BACKENDS
 from gnepc.diagnostics import error
 from gnepc.examples import example_names
+from gnepc.output import check_replaceable
 
 if TYPE_CHECKING:
     from gnepc.compiler import Compiled
@@ -51,6 +54,25 @@ def add_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--iterations", metavar="N", type=whole(1), help="how many steps to take")
     parser.add_argument("--runs", metavar="N", type=whole(1), help="how many independent runs")
     parser.add_argument("--seed", metavar="N", type=whole(0), help="the random seed (default 0)")
+
+
+def add_backend(parser: argparse.ArgumentParser, auto: bool = True) -> None:
+    choices = ("auto", *BACKENDS) if auto else BACKENDS
+    parser.add_argument("--backend", choices=choices, default=choices[0], help=f"default: {choices[0]}")
+
+
+def add_output_file(parser: argparse.ArgumentParser, metavar: str, ending: str) -> None:
+    """-o and --force, for `output_file`."""
+    parser.add_argument("-o", "--output", metavar=metavar, help=f"default: <stem>{ending} in this folder")
+    parser.add_argument("--force", action="store_true", help="overwrite a file that gnepc did not generate")
+    parser.set_defaults(ending=ending)
+
+
+def output_file(args: argparse.Namespace, mark: str) -> str:
+    """Where to write. Without --force, a file that is there already has to start with `mark`."""
+    target = args.output or Path(args.file).stem + args.ending
+    check_replaceable(target, mark, args.force)
+    return target
 
 
 def positive(text: str) -> float:

@@ -5,14 +5,22 @@ from __future__ import annotations
 import argparse
 import sys
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gnepc import extras
-from gnepc.backends import BACKENDS
-from gnepc.cli.options import Commands, add_game, add_run, command, load, merged
+from gnepc.cli.options import (
+    Commands,
+    add_backend,
+    add_game,
+    add_output_file,
+    add_run,
+    command,
+    load,
+    merged,
+    output_file,
+)
 from gnepc.diagnostics import Diagnostic, GnepError, printable, warning
-from gnepc.output import check_replaceable, write_file
+from gnepc.output import write_file
 
 if TYPE_CHECKING:
     from gnepc.compiler import Compiled
@@ -26,24 +34,20 @@ def add(commands: Commands) -> None:
     parser = command(commands, "report", summary, "gnepc report cournot.gnep -o cournot.html")
     add_game(parser)
     add_run(parser)
-    parser.add_argument(
-        "-o", "--output", metavar="OUT.html", help="default: <stem>_report.html in this folder"
-    )
+    add_output_file(parser, "OUT.html", "_report.html")
     parser.add_argument("--no-plots", action="store_true", help="leave out the learning runs and their plots")
-    parser.add_argument("--backend", choices=("auto", *BACKENDS), default="auto", help="default: auto")
-    parser.add_argument("--force", action="store_true", help="overwrite a file that gnepc did not generate")
+    add_backend(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from gnepc.cli.solution import exact_solution
     from gnepc.present import sections
     from gnepc.present.bounds import bound_sections
     from gnepc.present.document import Paragraph, Section
     from gnepc.present.network import network_picture
     from gnepc.present.pages import html_page
+    from gnepc.solution import exact_solution
 
-    target = args.output or f"{Path(args.file).stem}_report.html"
-    check_replaceable(target, MARK, args.force)
+    target = output_file(args, MARK)
     if args.backend == "numba":
         extras.require("numba")
     compiled = load(args)
@@ -75,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _learning(compiled: Compiled, args: argparse.Namespace) -> list[Block]:
-    from gnepc.cli.simulate import study_of
+    from gnepc.cli.studies import study_of
     from gnepc.present.document import Paragraph
     from gnepc.studies.design import quick_design
 

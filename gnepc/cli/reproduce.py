@@ -5,13 +5,11 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 from importlib import resources
-from pathlib import Path
 
 from gnepc.cli.options import Commands, command, whole
-from gnepc.cli.simulate import add_outputs, study_of
+from gnepc.cli.studies import add_outputs, output_folder, study_of
 from gnepc.diagnostics import printable
 from gnepc.examples import example_file
-from gnepc.extras import require
 
 
 def add(commands: Commands) -> None:
@@ -29,13 +27,10 @@ def add(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from gnepc.compiler import compile_file
-    from gnepc.studies.files import check_folder, write_study
+    from gnepc.studies.files import write_study
     from gnepc.studies.paper import FINDINGS
 
-    if args.format != "none":
-        require("plot")
-    folder = Path(args.output or "findings")
-    check_folder(folder)
+    folder = output_folder(args, "findings")
     with resources.as_file(example_file("cournot.gnep")) as path:
         compiled = compile_file(path)
     for number, finding in enumerate(FINDINGS, 1):

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import argparse
-import math
-import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gnepc.cli.options import Commands, add_game, add_run, assignment, command, load, merged, positive, whole
+from gnepc.cli.options import (
+    Commands,
+    add_game,
+    add_run,
+    assignment,
+    command,
+    load,
+    merged,
+    positive,
+    whole,
+)
 from gnepc.cli.solve import METHODS
+from gnepc.cli.studies import add_outputs, output_folder, study_of
 from gnepc.diagnostics import error, printable
-from gnepc.extras import require
 
 if TYPE_CHECKING:
-    from gnepc.compiler import Compiled
     from gnepc.mpi.team import Team
-    from gnepc.studies.design import Design
-    from gnepc.studies.study import Study
 
 
 def add(commands: Commands) -> None:
@@ -51,14 +56,6 @@ def add(commands: Commands) -> None:
     parser.add_argument("--mpi", action="store_true", help="spread the runs over MPI ranks")
 
 
-def add_outputs(parser: argparse.ArgumentParser, folder: str) -> None:
-    parser.add_argument("-o", "--output", metavar="FOLDER", help=f"where to write (default: {folder})")
-    parser.add_argument(
-        "--format", choices=("png", "svg", "pdf", "none"), default="png", help="of the plots (default: png)"
-    )
-    parser.add_argument("--backend", choices=("auto", "numpy", "numba"), default="auto", help="default: auto")
-
-
 def _listed(convert: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return lambda text: [convert(item.strip()) for item in text.split(",")]
 
@@ -80,22 +77,6 @@ def _jump(text: str) -> tuple[int, tuple[str, Any]]:
     return whole(1)(iteration), assignment(change)
 
 
-def study_of(
-    compiled: Compiled, design: Design, backend: str, runner: Callable[..., Study] | None = None
-) -> Study:
-    from gnepc.backends import choose_backend
-    from gnepc.studies.design import list_cases
-    from gnepc.studies.study import run_study
-
-    try:
-        iterations = sum(case.iterations for case in list_cases(compiled.game, design))
-        return (runner or run_study)(
-            compiled, design, choose_backend(compiled, backend, iterations, design.runs)
-        )
-    except ValueError as refusal:
-        raise error(str(refusal)) from None
-
-
 def run(args: argparse.Namespace) -> int:
     if args.mpi:
         from gnepc.mpi.team import lead
@@ -106,13 +87,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _simulate(args: argparse.Namespace, team: Team | None) -> int:
     from gnepc.mpi.study import team_study
+    from gnepc.present.study_table import print_study
     from gnepc.studies.design import Design, default_runs, fitted
-    from gnepc.studies.files import check_folder, write_study
+    from gnepc.studies.files import write_study
 
-    if args.format != "none":
-        require("plot")
-    folder = Path(args.output or f"{Path(args.file).stem}_study")
-    check_folder(folder)
+    folder = output_folder(args, f"{Path(args.file).stem}_study")
     compiled = load(args)
     design = Design(
         methods=tuple(args.method or ()),
@@ -128,39 +107,10 @@ def _simulate(args: argparse.Namespace, team: Team | None) -> int:
     study = study_of(compiled, fitted(compiled.game, design), args.backend, runner)
     if study.outcomes:
         paths = write_study(study, folder, args.format)
-        _print_summary(study)
+        print_study(study)
         print(printable(f"Wrote {', '.join(path.name for path in paths)} to {folder}"))
     if not study.complete:
         raise error(f"interrupted after {len(study.outcomes)} cases")
     if all(outcome.status != "completed" for outcome in study.outcomes):
         raise error("every case failed")
     return 0
-
-
-def _print_summary(study: Study) -> None:
-    from rich.console import Console
-    from rich.table import Table
-
-    def number(value: float | None, form: str = ".2e") -> str:
-        return "" if value is None or math.isnan(value) else format(value, form)
-
-    notes = list(dict.fromkeys(note for outcome in study.outcomes for note in outcome.notes))
-    titles = ("method", "mu", "rho", "decay", "MSD", "predicted", "bias", "error", "failed", "notes")
-    rows = [
-        (
-            each.case.method,
-            *(number(value, "g") for value in (each.mu, each.case.rho, each.case.decay or None)),
-            *map(number, (each.msd, each.predicted("msd"), each.bias, each.steady_error)),
-            f"{each.failed}/{study.design.runs}" if each.failed else "",
-            ",".join(str(notes.index(note) + 1) for note in each.notes),
-        )
-        for each in study.outcomes
-    ]
-    filled = [column for column in range(len(titles)) if any(row[column] for row in rows)]
-    table = Table(*(titles[column] for column in filled), box=None, pad_edge=False)
-    for row in rows:
-        table.add_row(*(row[column] for column in filled))
-    Console(width=None if sys.stdout.isatty() else 200, highlight=False).print(table)
-    print("MSD is the steady mean-square distance from the fixed point; error, from the exact equilibrium.")
-    for place, note in enumerate(notes, 1):
-        print(f"{place}: {printable(note)}")

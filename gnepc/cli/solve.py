@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from gnepc.cli.options import Commands, add_game, add_run, command, load, positive, print_json
+from gnepc.cli.options import Commands, add_backend, add_game, add_run, command, load, positive, print_json
 from gnepc.diagnostics import Diagnostic, error, warning
 from gnepc.output import check_writable, write_csv
 
@@ -44,7 +44,7 @@ def add(commands: Commands) -> None:
     parser.add_argument("--average", action="store_true", default=None, help="average the later iterates")
     parser.add_argument("--save", metavar="RUN", help="save the run, every minute and at its end")
     parser.add_argument("--resume", metavar="RUN", help="go on from a saved run, to --iterations in all")
-    parser.add_argument("--backend", choices=("auto", "numpy", "numba"), default="auto", help="default: auto")
+    add_backend(parser)
     parser.add_argument("--mpi", action="store_true", default=None, help="divide the agents among MPI ranks")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--csv", metavar="OUT", help="also write the actions to this file")
@@ -60,8 +60,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _solve(args: argparse.Namespace, team: Team | None) -> int:
-    from gnepc.cli.solution import exact_solution
-    from gnepc.cli.solution_tables import print_solution
+    from gnepc.present.solution_tables import print_solution
+    from gnepc.solution import exact_solution
 
     if args.exact and (
         flag := next((f for f in (*LEARNING, "mu", "samples", "mpi") if vars(args)[f] is not None), None)
@@ -90,8 +90,8 @@ def _solve(args: argparse.Namespace, team: Team | None) -> int:
 
 def _learn(compiled: Compiled, args: argparse.Namespace, team: Team | None) -> dict[str, Any]:
     from gnepc.backends import BACKENDS, choose_backend
-    from gnepc.cli.solution import learned_solution
     from gnepc.runtime.learning.saving import load_run
+    from gnepc.solution import learned_solution
     from gnepc.studies.samples import read_samples
 
     game = compiled.game

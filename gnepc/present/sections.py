@@ -34,6 +34,7 @@ from gnepc.present.vocabulary import Vocabulary
 from gnepc.runtime import names
 from gnepc.runtime.names import name_at
 from gnepc.runtime.types import Ints
+from gnepc.solution import active_multipliers
 from gnepc.syntax import tree
 
 ROWS = 20
@@ -171,15 +172,11 @@ def equilibrium(solution: Mapping[str, Any]) -> Section:
         lead += f" No agent gains more than {figure(max(gaps.values()), 1)} by deviating{search}."
     else:
         lead += " The search for best responses did not finish."
-    estimate = "the means are estimates by quadrature, so the equilibrium is good to about 0.001"
-    notes = filter(None, (solution["message"], estimate * solution["estimated"]))
-    blocks: list[Block] = [Paragraph(lead), *(Paragraph(sentence(note)) for note in notes)]
-    noise = 1e-10 * max(map(abs, solution["multipliers"].values()), default=0.0)
-    active = {name: value for name, value in solution["multipliers"].items() if abs(value) > noise}
+    blocks: list[Block] = [Paragraph(text) for text in (lead, sentence(solution["message"])) if text]
     tables = {
         ("action", "value"): solution["actions"],
         ("agent", "cost"): solution["costs"],
-        ("active constraint", "multiplier"): active,
+        ("active constraint", "multiplier"): active_multipliers(solution),
     }
     for header, values in tables.items():
         dust = 1e-20 * max(map(abs, values.values()), default=0.0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 
 from gnepc.diagnostics import error
@@ -14,13 +13,6 @@ SUMMARY_COLUMNS = (
     *("iterations", "runs", "failed_runs", "status"),
     *("msd", "msd_standard_error", "predicted_msd", "bias", "predicted_bias", "error", "violation", "notes"),
 )
-
-
-def check_folder(folder: Path) -> None:
-    """Refuses a hopeless path before the work that would be lost on it."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise error(f"cannot write to {folder}: {nearest} is not a writable folder")
 
 
 def _case(outcome: Outcome) -> tuple[object, ...]:

@@ -178,3 +178,10 @@ def test_a_missing_extra_gives_the_install_command(gnepc, monkeypatch):
     status, _, err = gnepc("compile", "pair.gnep", "--backend", "numba")
     assert status == 1
     assert "pip install" in err and "[numba]" in err
+
+
+def test_an_estimated_equilibrium_says_so_once(gnepc):
+    Path("soft.gnep").write_text(
+        "random v ~ normal(0, 1) agent a { action x minimize log(1 + exp(x + v)) + x^2 }"
+    )
+    assert gnepc("solve", "soft.gnep", "--exact")[1].count("quadrature") == 1

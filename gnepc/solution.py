@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,13 @@ def learned_solution(game: Game, result: LearningResult) -> dict[str, Any]:
     elif exact.status in ("infeasible", "unbounded") and result.ok:
         solution |= {"status": exact.status, "ok": False, "message": exact.message}
     return solution
+
+
+def active_multipliers(solution: Mapping[str, Any]) -> dict[str, float]:
+    """Those of an exact solution that are more than rounding error."""
+    multipliers = solution["multipliers"]
+    noise = 1e-10 * max(map(abs, multipliers.values()), default=0.0)
+    return {name: value for name, value in multipliers.items() if abs(value) > noise}
 
 
 def _solution(game: Game, method: str, result: Result, w: Floats) -> dict[str, Any]:
