@@ -81,15 +81,18 @@ def find_conflict(
     excess = np.abs(lam / d[size:])
     terms = np.abs(rows.tangent(x, x * probe_vectors(3, size))).sum(axis=0)
     broken = np.abs(lam) * pull[size:] > 1e-9 * terms + 1e-12 / d[size:]
-    if least.residual > 1e-7 or not broken.any() or excess.max() <= 1e-9 * largest_entry(x / d[:size]):
+    # Only the conflicting rows have a size, so the error of the proof is measured against theirs.
+    error = largest_entry((least.z - elastic.clip(least.z - d * d * elastic.H(least.z))) / d) / excess.max()
+    if not error < 1e-5 or not broken.any() or excess.max() <= 1e-9 * largest_entry(x / d[:size]):
         return None
     if not rows.affine and downhill_curvature(kinds[0](elastic, least.z, effort)) is not None:
         return None
-    guilty = live[excess > 1e-6 * excess.max()]
+    noise = max(1e-6, 100 * error)
+    guilty = live[excess > noise * excess.max()]
     push = rows.force(x, lam) * d[:size] / excess.max()
     names = [name_at(game.constraints, int(row)) for row in guilty[:8]]
     count = len(guilty)
-    for side, pressed in (("lower", np.flatnonzero(push > 1e-5)), ("upper", np.flatnonzero(push < -1e-5))):
+    for side, pressed in (("lower", np.flatnonzero(push > noise)), ("upper", np.flatnonzero(push < -noise))):
         names += [f"{name_at(game.actions, int(entry))}:{side}" for entry in pressed[:6]]
         count += len(pressed)
     caveat = "" if rows.affine else " (unless they are not convex, as the search was local)"

@@ -16,7 +16,7 @@ def _linear_step(
     """The solution of the conditions linearised at z, by primal-dual active sets. None if they cycle."""
     problem, effort, step = linear.problem, linear.effort, linear.scale**2
     (lower, upper), shift = problem.box, ridge / step
-    point, value = z, H
+    point, value, warm = z, H, isinstance(linear, KrylovLinearisation)
     seen: set[int] = set()
     while not effort.spent and len(seen) < 30:
         trial = point - step * value
@@ -25,9 +25,9 @@ def _linear_step(
         if (key := hash((low.tobytes(), high.tobytes()))) in seen:
             break
         seen.add(key)
-        held = np.where(low, lower, np.where(high, upper, point))
-        if (held != point).any():
-            value = value + linear.times(held - point)
+        # A singular guess sends multipliers far along a null space, so each dense solve starts again at z.
+        held = np.where(low, lower, np.where(high, upper, point if warm else z))
+        value = H + linear.times(held - z) if (held != z).any() else H
         effort.steps += 1
         move = linear.solve(shift, ~(low | high), -value, tolerance)
         point = held + move
@@ -48,11 +48,13 @@ def active_set_newton(linear: Linearisation, ridge: float = 1e-14, patience: int
     """Josephy's Newton method from `linear.z`. It gives up soon where it does not make progress."""
     problem, effort, z = linear.problem, linear.effort, linear.z
     H, best, idle, length = problem.H(z), Attempt(z), 0, np.inf
+    # One more dense step is cheap, and covers a scaling that flatters the residual.
+    goal = RESIDUAL_GOAL * (1.0 if isinstance(linear, KrylovLinearisation) else 3e-3)
     while True:
         residual = kkt_residual(linear, z, H)
         idle = 0 if residual < 0.7 * best.residual else idle + 1
         best = best.or_better(Attempt(z, residual))
-        if residual <= RESIDUAL_GOAL or idle > (0 if best.solved else patience):
+        if residual <= goal or idle > (0 if best.solved else patience):
             return best
         tolerance = min(1e-2, max(residual, 0.03 * RESIDUAL_GOAL / residual))
         if (target := _linear_step(linear, z, H, ridge, tolerance)) is None:

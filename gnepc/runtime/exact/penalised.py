@@ -20,7 +20,8 @@ def penalised_conditions(game: Game, equations: Equations, rho: float) -> Condit
         lambda w, v: eq.F_tangent(w, v) + rho * eq.penalty_tangent(w, v),
         lambda w: eq.F_diagonal(w) + rho * ((w < eq.lower) | (w > eq.upper)),
         False,
-        *((eq.lower, eq.upper) if game.project else (-everywhere, everywhere)),
+        eq.lower if game.project else -everywhere,
+        eq.upper if game.project else everywhere,
         weight=evaluation_weight(game),
     )
 
