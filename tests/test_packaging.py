@@ -8,7 +8,17 @@ import tomllib
 from support import ROOT
 
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-STAGES = ["runtime", "diagnostics", "algebra", "syntax", "model", "derivatives", "analysis", "codegen"]
+STAGES = [
+    "runtime",
+    "diagnostics",
+    "wording",
+    "algebra",
+    "syntax",
+    "model",
+    "derivatives",
+    "analysis",
+    "codegen",
+]
 
 
 def imports(path):

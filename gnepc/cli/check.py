@@ -6,6 +6,7 @@ import argparse
 
 from gnepc.cli.options import Commands, add_game, command, load
 from gnepc.diagnostics import printable
+from gnepc.wording import counted
 
 
 def add(commands: Commands) -> None:
@@ -13,6 +14,5 @@ def add(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    count = len(load(args).warnings)
-    print(f"{printable(args.file)}: no errors, {count or 'no'} warning{'' if count == 1 else 's'}")
+    print(f"{printable(args.file)}: no errors, {counted(len(load(args).warnings), 'warning')}")
     return 0

@@ -4,35 +4,32 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping
+from decimal import ROUND_FLOOR
 from typing import Any
 
 from gnepc.runtime.game import Game
+from gnepc.wording import constant_figure, counted, figure
 
 GROUNDS = {"exact": "exact", "bound": "proven bound", "estimate": "estimate, not proven"}
 
 
 def size_line(game: Game) -> str:
     counts = {"agent": game.network.agents, "action": len(game.owner), "constraint": len(game.equality)}
-    return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    return ", ".join(counted(count, noun) for noun, count in counts.items())
 
 
 def summary_lines(game: Game) -> list[str]:
-    bounds, lines = game.bounds, []
-    for name, entry in bounds["constants"].items():
-        value = entry["value"]
-        label, value = (f"max {name}", max(value)) if isinstance(value, list) else (name, value)
-        lines.append(f"{label:<10}{_figure(value):>12}  {_ground(entry, value)}".rstrip())
-    lines += ["", f"{'mu below':<10}{'sharp':>12}{'classical':>12}"]
-    reasons = {}
-    for method, entry in bounds["step_size"].items():
-        figures = "".join(f"{_figure(entry[kind]):>12}" for kind in ("sharp", "classical"))
-        lines.append(
-            f"{method:<10}{figures}  {_ground(entry, entry['sharp'] or entry['classical'])}".rstrip()
-        )
-        if entry["sharp"] is None:
-            reasons[entry["sharp_reason"]] = None
-    lines += [line for reason in reasons for line in textwrap.wrap(f"No step size is proven: {reason}", 100)]
-    settings = ", ".join(f"{name} = {_figure(bounds[name])}" for name in ("rho", "mu", "iterations"))
+    bounds = game.bounds
+    settings = f"rho = {bounds['rho']:.5g}, mu = {bounds['mu']:.5g}, iterations = {bounds['iterations']:,}"
+    lines = [
+        *(_constant_line(name, entry) for name, entry in bounds["constants"].items()),
+        "",
+        f"{'mu below':<10}{'sharp':>12}{'classical':>12}",
+        *(_limits_line(method, entry) for method, entry in bounds["step_size"].items()),
+    ]
+    obstacles = (entry["sharp_reason"] for entry in bounds["step_size"].values() if entry["sharp"] is None)
+    for reason in dict.fromkeys(obstacles):
+        lines += textwrap.wrap(reason[0].upper() + reason[1:], 100)
     lines += [
         "",
         f"solve() runs {bounds['method']} with {settings}{', clipped to the bounds' * game.project}",
@@ -42,9 +39,22 @@ def summary_lines(game: Game) -> list[str]:
     return lines
 
 
-def _figure(value: float | None) -> str:
-    return "none" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:.5g}"
+def _constant_line(name: str, entry: Mapping[str, Any]) -> str:
+    value, basis = entry["value"], entry["basis"]
+    label, value = (f"max {name}", max(value)) if isinstance(value, list) else (name, value)
+    if value is None:
+        return f"{label:<10}{'none':>12}"
+    return f"{label:<10}{constant_figure(name, value, basis):>12}  {_grounds([basis], entry)}"
 
 
-def _ground(entry: Mapping[str, Any], value: float | None) -> str:
-    return "" if value is None else GROUNDS.get(entry["basis"], "") + ", on a region" * bool(entry["region"])
+def _limits_line(method: str, entry: Mapping[str, Any]) -> str:
+    """Where the two limits rest on different grounds, both are named, in the order of the columns."""
+    limits = [(entry["sharp"], entry["basis"]), (entry["classical"], entry["classical_basis"])]
+    cells = ("none" if limit is None else figure(limit, rounding=ROUND_FLOOR) for limit, _ in limits)
+    grounds = _grounds([basis for limit, basis in limits if limit], entry)
+    return f"{method:<10}{''.join(cell.rjust(12) for cell in cells)}  {grounds}".rstrip()
+
+
+def _grounds(bases: list[str], entry: Mapping[str, Any]) -> str:
+    named = "; ".join(GROUNDS[basis] for basis in dict.fromkeys(bases))
+    return named + ", on a region" * bool(bases and entry["region"])

@@ -6,10 +6,11 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any, TypeAlias
 
-from gnepc.present.document import Block, Paragraph, Section, Table, figure, grouped, sentence, some
+from gnepc.present.document import Block, Paragraph, Section, Table, grouped, sentence, some
+from gnepc.wording import constant_figure, figure
 
 Entry: TypeAlias = Mapping[str, Any]
 
@@ -52,9 +53,8 @@ def _constants(constants: Entry) -> list[Block]:
     for key, entry in constants.items():
         symbol, meaning = CONSTANTS[key]
         value, basis = entry["value"], GROUNDS[entry["basis"]]
-        rounding = ROUND_HALF_EVEN if basis != "proven" else ROUND_FLOOR if key == "nu" else ROUND_CEILING
         ends = (min(value), max(value)) if isinstance(value, list) else (value,)
-        shown = " to ".join(dict.fromkeys(figure(end, 5, rounding) for end in ends))
+        shown = " to ".join(dict.fromkeys(constant_figure(key, end, entry["basis"]) for end in ends))
         if entry["region"] and value is not None:
             regions[_region(entry["region"])].append(symbol)
             basis += "*"

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -96,13 +94,6 @@ class Document:
     """The file declares an E of its own."""
     whole: bool
     """Long lists are given in full."""
-
-
-def figure(value: float | None, digits: int = 5, rounding: str = decimal.ROUND_HALF_EVEN) -> str:
-    """A number for a table. A proven bound is rounded to its safe side, so that it stays one."""
-    if value is None or math.isnan(value):
-        return "–"
-    return f"{float(decimal.Context(digits, rounding).create_decimal(repr(float(value)))) + 0.0:.{digits}g}"
 
 
 def sentence(text: str) -> str:

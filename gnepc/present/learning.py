@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from gnepc.present.document import Block, Paragraph, Picture, Table, figure, grouped
+from gnepc.present.document import Block, Paragraph, Picture, Table, grouped
 from gnepc.studies.plots import figure_bytes, figures
 from gnepc.studies.study import Study
+from gnepc.wording import figure
 
 
 def study_blocks(study: Study) -> list[Block]:

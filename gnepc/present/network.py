@@ -15,6 +15,7 @@ from gnepc.runtime.game import Game
 from gnepc.runtime.names import name_at
 from gnepc.runtime.network import Network
 from gnepc.runtime.types import Floats, Ints
+from gnepc.wording import counted
 
 MOST_AGENTS, LABELLED = 3000, 60
 DENSE = 400
@@ -31,11 +32,11 @@ def network_picture(game: Game) -> Picture:
     ends = np.cumsum([block.size for block in game.agents])
     families = np.searchsorted(ends, agents, "right") if len(ends) <= len(COLOURS) else np.zeros_like(agents)
     labels = [printable(name_at(game.agents, agent)) for agent in agents.tolist()] if labelled else []
-    caption = f"{len(edges):,} pair{'s' * (len(edges) != 1)} of neighbours among "
+    caption = f"{counted(len(edges), 'pair').capitalize()} of neighbours among "
     if len(agents) < game.network.agents:
         caption += f"{len(agents):,} of the {game.network.agents:,} agents, taken outward from the first."
     else:
-        caption += f"{len(agents):,} agent{'s' * (len(agents) != 1)}."
+        caption += f"{counted(len(agents), 'agent')}."
     if labelled and len(game.agents) == 1 and game.agents[0].columns:
         labels = [label[len(game.agents[0].name) + 1 : -1] for label in labels]
         caption += f" Each node is one {game.agents[0].name}."

@@ -25,7 +25,6 @@ from gnepc.present.document import (
     Section,
     Statements,
     Table,
-    figure,
     sentence,
     some,
 )
@@ -36,6 +35,7 @@ from gnepc.runtime.names import name_at
 from gnepc.runtime.types import Ints
 from gnepc.solution import active_multipliers
 from gnepc.syntax import tree
+from gnepc.wording import figure
 
 ROWS = 20
 """The most agents or constraints that are listed, unless all are asked for."""

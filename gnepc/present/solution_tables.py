@@ -12,6 +12,7 @@ from rich.cells import cell_len
 from gnepc.compiler import Compiled
 from gnepc.diagnostics import printable
 from gnepc.solution import active_multipliers
+from gnepc.wording import counted
 
 SHOWN = 60
 
@@ -46,9 +47,7 @@ def _print_learned(solution: Mapping[str, Any]) -> None:
 def _print_exact(compiled: Compiled, solution: Mapping[str, Any]) -> None:
     rho, steps = solution["rho"], solution["iterations"]
     title = "Variational equilibrium" if rho is None else f"Penalised equilibrium at rho = {rho:g}"
-    print(
-        f"{title}: converged in {steps} Newton step{'s' * (steps != 1)}, residual {solution['residual']:.0e}"
-    )
+    print(f"{title}: converged in {counted(steps, 'Newton step')}, residual {solution['residual']:.0e}")
     _table("action", {"value": solution["actions"]})
     gains = any(family.maximises for family in compiled.model.families)
     _table("agent", {"cost (minus payoff)" if gains else "cost": solution["costs"]})

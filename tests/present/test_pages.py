@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 from gnepc.cli import main
-from gnepc.present.document import figure
+from gnepc.wording import figure
 from support import PROBLEMS
 
 LABELS = [
