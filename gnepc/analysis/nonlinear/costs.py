@@ -21,7 +21,7 @@ from gnepc.analysis.nonlinear.kinks import Kink, find_kink
 from gnepc.analysis.nonlinear.points import Points
 from gnepc.analysis.nonlinear.randomness import draw_count, draws, symbols_in
 from gnepc.analysis.nonlinear.rewriting import inlined
-from gnepc.analysis.nonlinear.settling import Quantity, settle, singular
+from gnepc.analysis.nonlinear.settling import Quantity, settle, singular, too_large
 from gnepc.analysis.nonlinear.terms import Terms
 from gnepc.analysis.results import Constant, CostConstants
 from gnepc.derivatives.system import System
@@ -38,7 +38,7 @@ def cost_constants(system: System, game: Game) -> CostConstants:
             costs = _Costs(system, game)
             return CostConstants(costs.nu, costs.delta, *costs.alpha_beta(), costs.ell())
         except TooLarge as limit:
-            return CostConstants(*[Constant(None, "none", f"deriving it needs {limit}")] * 5)
+            return CostConstants(*[too_large(limit)] * 5)
 
 
 class _Costs:
@@ -51,7 +51,12 @@ class _Costs:
         self.points = Points(self.J, centre)
         self.noise: Jacobian | None = None
         self.noise_points: Points | None = None
-        sampled = self.J if system.estimated or not self.noisy else Jacobian(system.Q, size)
+        self.beyond_limit: Constant | None = None
+        """Set where only the noise's Jacobian is too large, as with a total whose terms are random."""
+        try:
+            sampled = self.J if system.estimated or not self.noisy else Jacobian(system.Q, size)
+        except TooLarge as limit:
+            sampled, self.beyond_limit = self.J, too_large(limit)
         if symbols_in(sampled.formulas):
             self.noise = sampled
             self.noise_points = self.points if sampled is self.J else Points(sampled, centre)
@@ -82,6 +87,8 @@ class _Costs:
         noise = self.noise
         if unknown := self._unknown((*self.J.formulas, *(noise.formulas if noise else ()))):
             return unknown
+        if self.beyond_limit:
+            return self.beyond_limit
         if self.delta.value is None or self.nu.value is None or self.nu.value <= 0:
             return Constant(None, "none", "it needs a finite δ and ν > 0")
         if noise and (kink := find_kink(self.system.Q, noise.formulas, self.domains, sampled=True)):
@@ -105,7 +112,7 @@ class _Costs:
             return unknown, unknown
         power = _noise_power(self.system.Q)
         unbounded = [box for box in self.domains.candidates if not is_bounded(box)]
-        slope = Constant(0.0, "bound", "proven by interval arithmetic for every w")
+        slope = self.beyond_limit or Constant(0.0, "bound", "proven by interval arithmetic for every w")
         if (noise := self.noise) and self.noise_points:
             quantity = self._quantity(
                 self.noise_points.noise, lambda box, slices: noise.deviation(box, slices).norm(), noise

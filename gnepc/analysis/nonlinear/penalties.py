@@ -11,8 +11,8 @@ from gnepc.analysis.nonlinear.domains import Domains
 from gnepc.analysis.nonlinear.jacobians import Jacobian
 from gnepc.analysis.nonlinear.kinks import find_kink
 from gnepc.analysis.nonlinear.points import Points
-from gnepc.analysis.nonlinear.settling import Quantity, settle, singular
-from gnepc.analysis.results import Constant, PenaltyConstants
+from gnepc.analysis.nonlinear.settling import Quantity, settle, singular, too_large
+from gnepc.analysis.results import PenaltyConstants
 from gnepc.derivatives.system import System
 from gnepc.runtime.game import Game
 
@@ -22,7 +22,7 @@ def penalty_constants(system: System, game: Game) -> PenaltyConstants:
         try:
             return _derive(system, game)
         except TooLarge as limit:
-            return PenaltyConstants(*[Constant(None, "none", f"deriving it needs {limit}")] * 2)
+            return PenaltyConstants(*[too_large(limit)] * 2)
 
 
 def _derive(system: System, game: Game) -> PenaltyConstants:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gnepc.algebra.arrays import Array
+from gnepc.algebra.index import TooLarge
 from gnepc.algebra.intervals import Interval
 from gnepc.analysis.nonlinear.domains import Domains, is_bounded, is_whole, region_of
 from gnepc.analysis.nonlinear.enclosure import Enclosure
@@ -60,6 +61,10 @@ def singular(kink: Kink, game: Game, subject: str) -> Singular:
     agent, action = name_at(game.agents, int(game.owner[kink.entry])), name_at(game.actions, kink.entry)
     reason = f"the gradient of {subject} of {agent} jumps or has an infinite slope in {action}"
     return Singular(None, "none", reason, witness=kink.point, entry=kink.entry)
+
+
+def too_large(limit: TooLarge) -> Constant:
+    return Constant(None, "none", f"deriving it needs {limit}")
 
 
 def settle(quantity: Quantity, domains: Domains, proofs: Sequence[Interval] | None = None) -> Constant:

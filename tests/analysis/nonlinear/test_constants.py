@@ -162,6 +162,17 @@ def test_a_total_of_many_actions_is_not_multiplied_out():
     assert 7.8001 <= found.delta.value <= 7.81
 
 
+def test_a_large_random_total_loses_only_ell():
+    found = costs(
+        """random v[1..5000] ~ uniform(0, 1)
+        let total = sum(v[j] * x[j] for j in 1..5000)
+        agent a[k in 1..5000] { action x[k] >= 1 <= 2  minimize x[k]^4 + x[k] * total / 5000 }"""
+    )
+    assert found.nu.proven and found.nu.value == pytest.approx(12, rel=1e-4)
+    assert found.beta.proven and found.beta.value >= 4 / 12
+    assert found.ell.value is None and "limit" in found.ell.reason
+
+
 def test_the_same_game_gives_the_same_numbers():
     game = PROBLEMS / "switching.gnep"
     assert repr(costs(game)) == repr(costs(game))
