@@ -21,7 +21,6 @@ from os import PathLike
 from types import ModuleType
 
 from gnepc import extras
-from gnepc.algebra.arrays import forget
 from gnepc.algebra.index import TooLarge, digest
 from gnepc.analysis import Analysis, analyse
 from gnepc.backends import BACKENDS
@@ -33,6 +32,7 @@ from gnepc.derivatives import System, derive
 from gnepc.diagnostics import Diagnostic, error
 from gnepc.model import build_model
 from gnepc.model.game import Model
+from gnepc.runtime.arguments import real_argument
 from gnepc.runtime.game import Game
 from gnepc.syntax import parse_file
 from gnepc.syntax.tree import File
@@ -80,7 +80,8 @@ class Compiled:
 def compile_tree(
     tree: File, params: Mapping[str, object] | None = None, rho: float | None = None, mu: float | None = None
 ) -> Compiled:
-    forget()
+    rho = None if rho is None else real_argument("rho", rho, zero=True)
+    mu = None if mu is None else real_argument("mu", mu, zero=False)
     model = build_model(tree, params)
     system = derive(model)
     try:

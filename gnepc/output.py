@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gnepc.diagnostics import error
+from gnepc.runtime.files import replacing
 
 
 def check_writable(path: str | Path) -> None:
@@ -42,22 +43,14 @@ def check_replaceable(path: str | Path, mark: str, force: bool) -> None:
 
 
 def write_file(path: str | Path, data: str | bytes) -> None:
-    """Writes beside the target and then renames, so a failure leaves the old file as it was."""
     check_writable(path)
     content = data.encode("utf-8", "backslashreplace") if isinstance(data, str) else data
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".gnepc-{os.getpid()}.tmp")
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device, such as /dev/stdout
             Path(path).write_bytes(content)
-            return
-        try:
-            scratch.write_bytes(content)
-            if target.exists():
-                scratch.chmod(target.stat().st_mode)
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
+        else:
+            with replacing(path) as file:
+                file.write(content)
     except OSError as problem:
         raise error(f"cannot write {path}: {problem.strerror}") from None
 

@@ -30,12 +30,12 @@ def read(array: Array, index: Index | None = None) -> Expr:
     return Atom(array, Index.identity(array.size) if index is None else index)
 
 
-def table(name: str, space: Space, values: Floats, *, estimate: bool = False) -> Expr:
+def table(name: str, space: Space, values: Floats) -> Expr:
     """Fixed numbers, one for each row of `space`."""
     values = np.ascontiguousarray(values, dtype=np.float64)
-    if len(values) and np.isfinite(values[0]) and not estimate and (values == values[0]).all():
+    if len(values) and np.isfinite(values[0]) and (values == values[0]).all():
         return number(values[0])
-    return read(Table(name, space, values, estimate))
+    return read(Table(name, space, values))
 
 
 def gather(expr: Expr, index: Index) -> Expr:

@@ -18,8 +18,6 @@ from gnepc.algebra.links import Link, links
 from gnepc.algebra.partials import partials
 from gnepc.runtime.types import Ints
 
-__all__ = ["Entries", "Link", "gradient", "jacobian", "links", "own_gradient", "partials", "tangent"]
-
 
 @dataclass(frozen=True)
 class Entries:

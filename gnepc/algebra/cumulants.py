@@ -18,6 +18,7 @@ from sympy import Expr
 
 from gnepc.algebra.arrays import Array, Atom, Formula, Random, atoms, is_random, symbols_of
 from gnepc.algebra.build import compact, gather, opened, total
+from gnepc.algebra.degree import is_symbol
 from gnepc.algebra.elimination import eliminate
 from gnepc.algebra.index import Index, Space, TooLarge, distinct
 from gnepc.algebra.laws import MOMENTS
@@ -26,10 +27,6 @@ from gnepc.algebra.partials import partials
 from gnepc.algebra.scenarios import unknown
 
 MAX_TERMS = 3000
-
-
-def is_symbol(leaf: Array) -> bool:
-    return isinstance(leaf, Random)
 
 
 def own_cumulant(symbol: Random, order: int) -> Expr:

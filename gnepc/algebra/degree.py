@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Atom, Formula, Variable, arrays_read, atoms, leaves, walk
+from gnepc.algebra.arrays import Array, Atom, Formula, Random, Variable, arrays_read, atoms, leaves, walk
 from gnepc.algebra.evaluate import constant
 from gnepc.algebra.functions import Nudge
 
@@ -20,8 +20,8 @@ def is_action(leaf: Array) -> bool:
     return isinstance(leaf, Variable) and leaf.vector == "w"
 
 
-def depends(expr: Expr, wanted: Wanted = is_action) -> bool:
-    return any(map(wanted, leaves(expr)))
+def is_symbol(leaf: Array) -> bool:
+    return isinstance(leaf, Random)
 
 
 class Degrees:

@@ -14,6 +14,9 @@ import sympy
 from scipy import special
 from sympy import Expr
 
+from gnepc.algebra.arrays import Random
+from gnepc.algebra.build import read
+from gnepc.algebra.evaluate import Evaluator, constant
 from gnepc.algebra.functions import Exp
 from gnepc.runtime.types import Floats
 
@@ -93,3 +96,12 @@ MOMENTS = {
     ),
     "poisson": Moments(lambda n, mean: mean, _poisson_quantile, lambda x, mean: x, shapes=1, discrete=True),
 }
+
+
+def at_scores(symbol: Random, z: Floats) -> Floats:
+    """The quantiles of a symbol that has a law, at normal scores of shape (..., size)."""
+    assert symbol.law
+    law = MOMENTS[symbol.law]
+    shapes = (constant(argument, symbol.size) for argument in symbol.arguments[: law.shapes])
+    standard = Evaluator({symbol: law.standard(z, *shapes)})
+    return standard.expr(law.scaled(read(symbol), *symbol.arguments), symbol.size)

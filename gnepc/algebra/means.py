@@ -9,8 +9,8 @@ from sympy import Expr
 
 from gnepc.algebra.arrays import Array, Atom, Formula, Random, atoms, is_random, symbols_of
 from gnepc.algebra.build import gather, opened, read, table, total
-from gnepc.algebra.cumulants import Cumulants, is_symbol, own_cumulant
-from gnepc.algebra.degree import Degrees
+from gnepc.algebra.cumulants import Cumulants, own_cumulant
+from gnepc.algebra.degree import Degrees, is_symbol
 from gnepc.algebra.index import Space, TooLarge, distinct
 from gnepc.algebra.links import joined
 from gnepc.algebra.quadrature import quadrature

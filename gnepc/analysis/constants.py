@@ -10,6 +10,7 @@ import numpy as np
 from gnepc.algebra.index import TooLarge
 from gnepc.analysis.affine.costs import affine_cost_constants
 from gnepc.analysis.affine.penalties import affine_penalty_constants
+from gnepc.analysis.nonlinear import cost_constants, penalty_constants
 from gnepc.analysis.results import Constant, CostConstants, PenaltyConstants
 from gnepc.derivatives.system import System
 from gnepc.runtime.game import Game
@@ -19,8 +20,6 @@ def derive_costs(system: System, game: Game) -> CostConstants:
     if system.affine_F:
         with suppress(TooLarge):
             return affine_cost_constants(system, game)
-    from gnepc.analysis.nonlinear import cost_constants
-
     return cost_constants(system, game)
 
 
@@ -29,8 +28,6 @@ def derive_penalties(system: System, game: Game) -> PenaltyConstants:
     if system.affine_constraints and not (model.inequality_penalty or model.equality_penalty):
         with suppress(TooLarge):
             return affine_penalty_constants(system, game)
-    from gnepc.analysis.nonlinear import penalty_constants
-
     return penalty_constants(system, game)
 
 

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse as sp
 
+from gnepc.algebra.intervals import EPS
 from gnepc.analysis.matrix import Matrix, Sparse, column_counts, diagonal, row_counts
 from gnepc.runtime.types import Floats
-
-EPS = float(np.finfo(np.float64).eps)
 
 
 @dataclass(frozen=True, eq=False)

@@ -119,9 +119,6 @@ class Matrix:
     def rows(self, chosen: Ints | Bools) -> Matrix:
         return Matrix(self.sparse[chosen], self.left[chosen], self.right)
 
-    def scale_rows(self, factors: Floats) -> Matrix:
-        return Matrix(diagonal(factors) @ self.sparse, diagonal(factors) @ self.left, self.right)
-
     def expanded(self, growth: float | None = None) -> Matrix:
         """With the hubs multiplied out that take at most `growth` times the room that way."""
         if not self.hubs:

@@ -14,7 +14,8 @@ from gnepc.runtime.equations import Equations
 from gnepc.runtime.exact.equilibrium import Equilibrium, find_equilibrium
 from gnepc.runtime.exact.fixed_point import find_fixed_point
 from gnepc.runtime.game import Game
-from gnepc.runtime.scales import averaged, known_samples
+from gnepc.runtime.learning.sampling import known_samples
+from gnepc.runtime.scales import averaged
 from gnepc.runtime.types import Floats, Params
 
 DENSE, LARGEST = 500, 50_000
@@ -77,7 +78,7 @@ class Predictor:
 
     @cached_property
     def _sample(self) -> list[Floats]:
-        widest = max(self.size, sum(symbol.block.size for symbol in self.game.randoms))
+        widest = max(self.size, self.game.sample_size)
         count = max(200_000 // widest, 2 * self.size) if self.size <= DENSE else 8_000 // self.size
         return known_samples(self.game, self.equations, max(1, min(count, 20_000, 4_000_000 // widest)))
 

@@ -13,7 +13,6 @@ from gnepc.analysis.assumptions import check_assumptions
 from gnepc.analysis.constants import by_name, derive_costs, derive_penalties
 from gnepc.analysis.prediction import HALVES, Prediction, Predictor
 from gnepc.analysis.results import Assumption, Constant
-from gnepc.analysis.spectrum import number
 from gnepc.analysis.steps import StepBounds
 from gnepc.derivatives.system import System
 from gnepc.diagnostics import Diagnostic, warning
@@ -92,8 +91,8 @@ def _scales(system: System, game: Game, constants: Mapping[str, Constant], rho: 
     nu, ell, L_p = (constants[name] for name in ("nu", "ell", "L_p"))
     steady_costs = system.affine_Q and nu.value is not None and ell.value is not None
     steady_penalty = system.affine_constraints and L_p.value is not None and L_p.region is None
-    costs = (number(nu), number(ell)) if steady_costs else None
-    return measure_scales(game, game.at(), rho, costs, number(L_p) if steady_penalty else None)
+    costs = (nu.number, ell.number) if steady_costs else None
+    return measure_scales(game, game.at(), rho, costs, L_p.number if steady_penalty else None)
 
 
 @np.errstate(all="ignore")

@@ -25,6 +25,12 @@ class Constant:
     """A point that attains the value, or shows that there is none."""
 
     @property
+    def number(self) -> float:
+        """The value, where it is known to be one number."""
+        assert self.value is not None
+        return float(self.value)
+
+    @property
     def proven(self) -> bool:
         return self.basis in ("exact", "bound")
 

@@ -14,7 +14,8 @@ from typing import TypeAlias
 import numpy as np
 
 from gnepc.algebra.index import TooLarge
-from gnepc.analysis.definite import EPS, BandedPencil, DensePencil, Form, Pencil
+from gnepc.algebra.intervals import EPS
+from gnepc.analysis.definite import BandedPencil, DensePencil, Form, Pencil
 from gnepc.analysis.matrix import Matrix, column_counts, diagonal, product_terms, row_counts
 from gnepc.analysis.results import Constant
 from gnepc.runtime.types import Floats
@@ -29,14 +30,14 @@ SEARCH_SECONDS, PROOF_SECONDS = 0.3, 2.0
 def smallest_eigenvalue(matrix: Matrix) -> Constant:
     """Of the symmetric part; a bound is a lower one. The witness is a direction."""
     found = largest_eigenvalue(matrix * -1.0)
-    return replace(found, value=0.0 - number(found))
+    return replace(found, value=0.0 - found.number)
 
 
 def largest_eigenvalue(matrix: Matrix) -> Constant:
     """Of the symmetric part; a bound is an upper one. The witness is a direction."""
     scale = matrix.magnitude
     found = _largest(matrix * (1 / scale))
-    return _rounded(found, scale * number(found))
+    return _rounded(found, scale * found.number)
 
 
 def spectral_norm(matrix: Matrix) -> Constant:
@@ -51,7 +52,7 @@ def spectral_norm(matrix: Matrix) -> Constant:
         low, vector = lanczos(lambda x: turned.apply(matrix.apply(x)), size)
         high = _weighted_row_sums(lambda x: turned_absolute.apply(absolute.apply(x)), np.zeros(size), low)
         found = _narrowed(lambda: _banded(gram(matrix)), low, high, vector)
-    return _rounded(found, scale * math.sqrt(number(found)))
+    return _rounded(found, scale * math.sqrt(found.number))
 
 
 def largest_ratio(top: Callable[[], Matrix], bottom: Matrix, high: float) -> Constant:
@@ -60,7 +61,7 @@ def largest_ratio(top: Callable[[], Matrix], bottom: Matrix, high: float) -> Con
         found = _dense_largest(_symmetric(top().dense()), _symmetric(bottom.dense()), high)
     else:
         found = _narrowed(lambda: _banded(top(), bottom), high * 1e-6, high, None, 1e-3)
-    return _rounded(found, number(found))
+    return _rounded(found, found.number)
 
 
 def gram(matrix: Matrix) -> Matrix:
@@ -73,12 +74,6 @@ def gram(matrix: Matrix) -> Matrix:
 def is_dense(matrix: Matrix) -> bool:
     size = max(matrix.shape)
     return size <= 300 or (size <= 2000 and 20 * matrix.entries > size**2)
-
-
-def number(constant: Constant) -> float:
-    """The value of a constant that is known to be one number."""
-    assert constant.value is not None
-    return float(constant.value)
 
 
 def _rounded(found: Constant, value: float) -> Constant:
@@ -102,7 +97,7 @@ def _largest(matrix: Matrix) -> Constant:
     if high - low > 0.02 * abs(low) and (plain := matrix.expanded()) is not matrix:
         high = min(high, _gershgorin(Form.of(plain), low))
     found = _narrowed(lambda: _banded(matrix), low, high, vector)
-    if low < -1e-9 * np.abs(form.magnitudes).max() and number(found) > low / 20:
+    if low < -1e-9 * np.abs(form.magnitudes).max() and found.number > low / 20:
         reason = "by Lanczos iteration; no factorisation that confirms it was affordable"
         return Constant(low, "estimate", reason, witness=vector)
     return found

@@ -11,7 +11,6 @@ import numpy as np
 
 from gnepc.analysis.prediction import Prediction
 from gnepc.analysis.results import Assumption, Constant
-from gnepc.analysis.spectrum import number
 from gnepc.analysis.theorems import Classical, contraction, sharp_msd
 from gnepc.runtime.scales import sharp_step
 from gnepc.runtime.types import Floats
@@ -41,7 +40,7 @@ class StepBounds:
             if assumption.key in NEEDED and assumption.status == "fails":
                 return f"no step size is proven, since an assumption fails: {assumption.title}"
         nu = self.constants["nu"]
-        if nu.value is not None and number(nu) <= 0:
+        if nu.value is not None and nu.number <= 0:
             return "no step size is proven, since F is not shown to be strongly monotone"
         missing = [name for name in names if self.constants[name].value is None]
         return f"no step size is proven, since {missing[0]} is infinite or unknown" if missing else ""
@@ -59,14 +58,14 @@ class StepBounds:
     def theorems(self, rho: float, steps: Floats) -> Classical | None:
         if self.obstacle(CLASSICAL):
             return None
-        nu, delta, alpha, delta_p = (number(self.constants[name]) for name in CLASSICAL)
+        nu, delta, alpha, delta_p = (self.constants[name].number for name in CLASSICAL)
         return Classical(nu, delta, alpha, rho * delta_p, float(1 - steps.min() / steps.max()))
 
     def conditions(self, rho: float, steps: Floats) -> dict[str, float | None]:
         """The classical theorems need t below `t_limit`, and for ATP and PTA ρ above `rho_limit`."""
         if (theorems := self.theorems(rho, steps)) is None:
             return {"t_limit": None, "rho_limit": None}
-        delta_p = number(self.constants["delta_p"])
+        delta_p = self.constants["delta_p"].number
         return {"t_limit": theorems.t_limit, "rho_limit": theorems.reach() / delta_p if delta_p else None}
 
     def sharp(self, method: str, rho: float) -> dict[str, Any]:
@@ -77,7 +76,7 @@ class StepBounds:
             "region": any(self.constants[name].region is not None for name in (*SHARP, *CLASSICAL)),
         }
         if not self.obstacle(SHARP):
-            entry["sharp"] = sharp_step(method, number(self.constants["ell"]), self._pull(rho))
+            entry["sharp"] = sharp_step(method, self.constants["ell"].number, self._pull(rho))
         return entry
 
     def entry(
@@ -98,19 +97,19 @@ class StepBounds:
         size = max((float(np.linalg.norm(point)) for point in at.points), default=math.nan)
         bounded = bool(at.points) and alpha.proven and beta.proven
         if entry["sharp"]:
-            given = (method, number(self.constants["nu"]), number(self.constants["ell"]), self._pull(rho))
+            given = (method, self.constants["nu"].number, self.constants["ell"].number, self._pull(rho))
             entry["contraction"] = contraction(*given, float(steps.min()), mu)
             if bounded:
-                noise = number(alpha) * size * size + number(beta)
+                noise = alpha.number * size * size + beta.number
                 entry["sharp_msd"] = sharp_msd(*given, float(steps.min()), mu, noise)
         if theorems and bounded:
-            entry["classical_msd"] = theorems.msd(method, mu, number(beta), size)
+            entry["classical_msd"] = theorems.msd(method, mu, beta.number, size)
         if theorems and force is not None and not self.project:
             entry["classical_bias"] = theorems.bias(method, mu, force)
         return entry
 
     def _pull(self, rho: float) -> float:
-        return rho * number(self.constants["L_p"])
+        return rho * self.constants["L_p"].number
 
     def _classical_reason(self, method: str, rho: float, steps: Floats) -> str:
         if (theorems := self.theorems(rho, steps)) is None:

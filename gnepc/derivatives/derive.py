@@ -38,8 +38,6 @@ def derive(model: Model) -> System:
     return System(
         model=model,
         project=project,
-        theta_inequality=penalties.theta(model, equality=False),
-        theta_equality=penalties.theta(model, equality=True),
         costs=costs,
         F=F,
         Q=Q,

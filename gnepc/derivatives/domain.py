@@ -13,7 +13,6 @@ from gnepc.algebra.arrays import (
     Array,
     Blocks,
     Formula,
-    Variable,
     is_random,
     is_variable,
     leaves,
@@ -21,10 +20,10 @@ from gnepc.algebra.arrays import (
     symbols_of,
     walk,
 )
-from gnepc.algebra.build import define, read, table
+from gnepc.algebra.build import define, table
 from gnepc.algebra.evaluate import Evaluator, constant
 from gnepc.algebra.functions import Log, Max, Min
-from gnepc.algebra.laws import MOMENTS
+from gnepc.algebra.laws import at_scores
 from gnepc.algebra.quadrature import REACH
 from gnepc.diagnostics import Diagnostic, Span, error, warning
 from gnepc.model.game import Action, Model, block
@@ -66,7 +65,7 @@ def bounds(model: Model) -> tuple[Blocks, Blocks]:
 
 
 def start(model: Model, Q: Blocks, warnings: list[Diagnostic]) -> Blocks:
-    """The declared start, else 0 inside the bounds, or an interior point if the gradient is undefined there."""
+    """The declared start, else 0 inside the bounds, or an interior point if Q is undefined there."""
     plain = tuple(_clipped(action, sympy.S.Zero) for action in model.actions)
     if not any(True for _ in _singularities(model)) or (failure := _first_undefined(model, Q, plain)) is None:
         return plain
@@ -133,7 +132,7 @@ def check_means(model: Model) -> list[Diagnostic]:
         names = ", ".join(symbol.name for symbol in symbols_of(s.base))
         pole = s.exponent is not None and (s.exponent < 0).any()
         cause = "a denominator reaches zero" if pole else "the argument of a log or root leaves its domain"
-        hint = "use a distribution that stays clear of it, such as lognormal, or uniform with a positive lower end"
+        hint = "use a distribution that stays clear of it, such as lognormal, or uniform(lo, hi) with lo > 0"
         if undefined and not is_variable(s.base):
             raise error(f"this has no mean: {cause} for some values of {names}", s.span, hint)
         found[s.span] = warning(f"this may have no mean: {cause} for some values of {names}", s.span, hint)
@@ -178,16 +177,12 @@ def _typical(size: int) -> Floats:
 
 
 def _samples(model: Model, scores: Callable[[int], Floats] = _typical) -> dict[Array, Floats]:
-    """Each random symbol at the given normal scores; observed ones at rows spread likewise over their file."""
+    """Each random symbol at these normal scores; observed ones at rows spread likewise over their file."""
     found: dict[Array, Floats] = {}
     for symbol in model.randoms:
         z = scores(symbol.size)
         if symbol.law:
-            law = MOMENTS[symbol.law]
-            shapes = (constant(argument, symbol.size) for argument in symbol.arguments[: law.shapes])
-            standard = Variable("standard", symbol.space, "z", 0)
-            scaled = law.scaled(read(standard), *symbol.arguments)
-            found[symbol] = Evaluator(z=law.standard(z, *shapes)).expr(scaled, symbol.size)
+            found[symbol] = at_scores(symbol, z)
         elif symbol.observations is not None and symbol.size:
             rows = np.round((len(symbol.observations) - 1) * (0.5 + z[..., 0] / (2 * REACH)))
             found[symbol] = symbol.observations[rows.astype(np.int64)]

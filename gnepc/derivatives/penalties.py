@@ -10,9 +10,10 @@ from sympy import Expr
 
 from gnepc.algebra.arrays import Array, Atom, Blocks, Formula, Variable, atoms
 from gnepc.algebra.build import define, gather, read, rebuild, total, value
-from gnepc.algebra.calculus import gradient, own_gradient, partials
+from gnepc.algebra.calculus import gradient, own_gradient
 from gnepc.algebra.functions import Max, Min
 from gnepc.algebra.index import SCALAR, Index, Space
+from gnepc.algebra.partials import partials
 from gnepc.model.game import PENALTY_ARGUMENT, Action, Model
 
 

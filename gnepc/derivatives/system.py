@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sympy import Expr
-
 from gnepc.algebra.arrays import Blocks
 from gnepc.diagnostics import Diagnostic
 from gnepc.model.game import Model
@@ -19,9 +17,6 @@ class System:
     model: Model
     project: bool
     """Action bounds are clipped to, and so are no part of the penalty."""
-    theta_inequality: Expr
-    theta_equality: Expr
-    """The penalties in force, as scalar expressions of `PENALTY_ARGUMENT`."""
     costs: Blocks
     F: Blocks
     Q: Blocks

@@ -62,9 +62,7 @@ class Division:
     def shares(self, game: Game, recursion: Recursion, runs: int, chunk: Chunk) -> list[Share]:
         """At the chunk's parameters."""
         constants, equations = self._constants(chunk.values), chunk.equations
-        files = [symbol.file for symbol in game.randoms]
-        keys = [files.index(file) if file else number for number, file in enumerate(files)]
-        symbols = list(zip(game.randoms, keys, equations.arguments, self._orders, strict=False))
+        symbols = list(zip(game.randoms, game.streams, equations.arguments, self._orders, strict=False))
         return [
             Share(
                 recursion=replace(recursion, mu=recursion.mu[entries]),

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from gnepc.runtime.arguments import did_you_mean
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.stepper import DUAL_METHODS, PENALTY_METHODS
 from gnepc.runtime.names import name_at
-from gnepc.runtime.parameters import did_you_mean
 from gnepc.runtime.scales import Scales, measure_scales, sharp_step, two_digits
 from gnepc.runtime.types import Floats
 

@@ -76,6 +76,17 @@ class Game:
         return all_names(self.constraints)
 
     @cached_property
+    def sample_size(self) -> int:
+        """The numbers in one realisation of the random symbols."""
+        return sum(symbol.block.size for symbol in self.randoms)
+
+    @cached_property
+    def streams(self) -> list[int]:
+        """The random stream of each symbol. Symbols of one file share one, and its rows."""
+        files = [symbol.file for symbol in self.randoms]
+        return [files.index(file) if file else number for number, file in enumerate(files)]
+
+    @cached_property
     def _default(self) -> Equations:
         return self._build({})
 

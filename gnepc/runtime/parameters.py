@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gnepc.runtime.arguments import did_you_mean
 from gnepc.runtime.names import Block, name_at
 from gnepc.runtime.types import Floats, Params
 
@@ -21,11 +21,6 @@ class Parameter:
     """The equations compute it from other parameters, unless it is given."""
     fixed: str
     """Why it cannot change without recompiling; empty where it can."""
-
-
-def did_you_mean(name: object, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(str(name), list(known), 1)
-    return f"; did you mean {close[0]}?" if close else ""
 
 
 def parameter_values(parameters: Sequence[Parameter], params: Params) -> dict[str, Floats]:

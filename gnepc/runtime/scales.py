@@ -13,7 +13,7 @@ from gnepc.runtime.exact.equilibrium import find_equilibrium
 from gnepc.runtime.exact.linear import krylov_projection
 from gnepc.runtime.exact.paths import smoothed
 from gnepc.runtime.game import Game
-from gnepc.runtime.learning.sampling import draw_symbol, symbol_generators
+from gnepc.runtime.learning.sampling import known_samples
 from gnepc.runtime.types import Floats
 
 WHOLE_JACOBIAN = 200
@@ -51,12 +51,6 @@ def two_digits(value: float) -> float:
     """Rounded down to two significant digits."""
     mantissa, exponent = f"{value:.6e}".split("e")
     return float(f"{mantissa[:3]}e{exponent}")
-
-
-def known_samples(game: Game, equations: Equations, count: int) -> list[Floats]:
-    """The same `count` realisations in every call, for a game whose distributions are all given."""
-    symbols = zip(game.randoms, equations.arguments, symbol_generators(game, 0), strict=True)
-    return [draw_symbol(symbol, arguments, rng, (count,)) for symbol, arguments, rng in symbols]
 
 
 def averaged(game: Game, equations: Equations, w: Floats) -> Equations:
@@ -103,6 +97,8 @@ def measure_scales(
         size, distance = _size(start, anchor), float(np.linalg.norm(anchor - start))
         force = probe.force(anchor) if L_p else 0.0
         rate, noise = probe.response(anchor, rho, nu if nu > 0 else 0.0, force / (distance or 1.0))
+        if not game.affine_F:
+            rate = min(rate, *(probe.approach(w, anchor, rho) for w in (start, *between)))
         blind = 0.02 / ell if game.unknown else None
         return Scales(
             ell=ell,
@@ -146,7 +142,7 @@ class _Probe:
         self.game, self.equations, self.costs, self.L_p = game, equations, costs, L_p
         self.size = len(game.owner)
         self.small = self.size <= WHOLE_JACOBIAN
-        widest = max(self.size, sum(symbol.block.size for symbol in game.randoms))
+        widest = max(self.size, game.sample_size)
         self.count = min(256, max(2, 400_000 // widest))
         self.sample = known_samples(game, equations, self.count) if game.randoms and not game.unknown else []
 
@@ -275,6 +271,12 @@ class _Probe:
         F, lower, upper = self.equations.F(w), self.equations.lower, self.equations.upper
         held = self.game.project & (((w <= lower) & (F > 0)) | ((w >= upper) & (F < 0)))
         return float(np.nan_to_num(np.linalg.norm(F[~held])))
+
+    def approach(self, w: Floats, anchor: Floats, rho: float) -> float:
+        """The rate at which a run at w nears the anchor. F may be far flatter on the way than there."""
+        way, push = w - anchor, self.equations.F(w) + rho * self.equations.penalty_gradient(w)
+        rate = float(push @ way / (way @ way))
+        return rate if rate > 0 else math.inf
 
     def response(self, w: Floats, rho: float, nu: float, drift: float) -> tuple[float, float]:
         """The slowest rate of decay, and a high value of the steady ‖w − w∞‖² for each unit of μ."""

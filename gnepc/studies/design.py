@@ -91,7 +91,7 @@ def fitted(game: Game, design: Design, work: float = STUDY_WORK) -> Design:
     """Where both steps and length are left open, as much of the default study as this work allows."""
     if design.mus or design.iterations or design.jumps:
         return design
-    size = len(game.owner) + len(game.equality) + sum(symbol.block.size for symbol in game.randoms)
+    size = len(game.owner) + len(game.equality) + game.sample_size
     affordable = work / (2 * CALL_OVERHEAD + size * (design.runs + 1))
     cases = list_cases(game, design)
     while sum(case.iterations for case in cases) > affordable:

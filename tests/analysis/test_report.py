@@ -103,3 +103,9 @@ def test_a_nonlinear_game_contracts_just_inside_its_sharp_bound(method):
     ends = [module.solve(method=method, mu=mu, w0=w0, iterations=200, runs=20).w for w0 in starts]
     assert entry["basis"] == "bound"
     assert np.mean(np.sum((ends[0] - ends[1]) ** 2 / mu, axis=1)) < np.sum(4 / mu)
+
+
+@pytest.mark.parametrize("given", [{"mu": -1}, {"mu": 0}, {"mu": float("nan")}, {"rho": -1}, {"rho": "high"}])
+def test_compiling_refuses_a_senseless_step_or_penalty(given):
+    with pytest.raises(ValueError, match=f"{next(iter(given))} must be a finite number"):
+        compiled_of("agent a { action x minimize x^2 }", **given)

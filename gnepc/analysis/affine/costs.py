@@ -17,12 +17,12 @@ from gnepc.analysis.affine.noise import (
 )
 from gnepc.analysis.jacobian import jacobian_at
 from gnepc.analysis.matrix import Matrix
+from gnepc.analysis.nonlinear import cost_constants
 from gnepc.analysis.results import Constant, CostConstants
 from gnepc.analysis.spectrum import (
     gram,
     is_dense,
     largest_ratio,
-    number,
     smallest_eigenvalue,
     spectral_norm,
 )
@@ -38,27 +38,25 @@ def affine_cost_constants(system: System, game: Game) -> CostConstants:
     if not B.is_finite:
         return CostConstants(*[missing(system, "the slope of F")] * 5)
     nu, delta = smallest_eigenvalue(B), spectral_norm(B)
-    nu, delta = replace(nu, witness=nu.witness if number(nu) <= 0 else None), replace(delta, witness=None)
+    nu, delta = replace(nu, witness=nu.witness if nu.number <= 0 else None), replace(delta, witness=None)
     if system.estimated and not plain:
         nu, delta = (replace(found, basis="estimate", reason=QUADRATURE) for found in (nu, delta))
     noise = noise_moments(system, game) if system.affine_Q else None
     if noise is None:
-        from gnepc.analysis.nonlinear import cost_constants
-
         return replace(cost_constants(system, game), nu=nu, delta=delta)
     return CostConstants(nu, delta, *noise.covering_pair(), _cocoercivity(B, nu, delta, noise))
 
 
 def _cocoercivity(B: Matrix, nu: Constant, delta: Constant, noise: Noise) -> Constant:
     """ℓ, the largest generalised eigenvalue of (BᵀB + C, (B + Bᵀ)/2)."""
-    if number(nu) <= 0:
+    if nu.number <= 0:
         return Constant(None, "none", "F is not shown to be strongly monotone")
     if noise.largest.value is None:
         return noise.largest
     scale = B.magnitude
     B, C = B * (1 / scale), noise.C * (1 / scale) * (1 / scale)
-    low, high, spread = number(nu) / scale, number(delta) / scale, number(noise.largest) / scale / scale
-    skew = 0.0 if (symmetric := _is_symmetric(B)) else number(spectral_norm(B + B.T * -1.0)) / 2
+    low, high, spread = nu.number / scale, delta.number / scale, noise.largest.number / scale / scale
+    skew = 0.0 if (symmetric := _is_symmetric(B)) else spectral_norm(B + B.T * -1.0).number / 2
     # With S the symmetric part of B: ‖Bx‖ ≤ ‖Sx‖ + ‖(B − S)x‖ ≤ (δ^½ + ‖B − S‖/ν^½)·(xᵀSx)^½.
     mean_part = min(high * high / low, high + 2 * skew * math.sqrt(high / low) + skew * skew / low)
     if symmetric and not spread:
@@ -69,10 +67,10 @@ def _cocoercivity(B: Matrix, nu: Constant, delta: Constant, noise: Noise) -> Con
             found = largest_ratio(lambda: gram(B) + C, B, bound)
         except np.linalg.LinAlgError:
             found = Constant(bound, "bound", "from the other constants")
-        if number(found) >= bound and spread / low > mean_part / 4 and not is_dense(B):
+        if found.number >= bound and spread / low > mean_part / 4 and not is_dense(B):
             found = largest_ratio(lambda: C, B, spread / low * (1 + 1e-8))
-            found = replace(found, value=(number(found) + mean_part) * (1 + 1e-8), basis="bound")
-    ell = float(f"{number(found) * scale:.13g}")
+            found = replace(found, value=(found.number + mean_part) * (1 + 1e-8), basis="bound")
+    ell = float(f"{found.number * scale:.13g}")
     if not (nu.proven and delta.proven and noise.largest.proven):
         return Constant(ell, "estimate", "from estimates of the other constants")
     rounded = noise.largest.reason == ROUNDED_UP

@@ -11,18 +11,18 @@ from scipy import sparse as sp
 from gnepc.algebra.arrays import Blocks, Random, Table, walk
 from gnepc.algebra.build import define, value
 from gnepc.algebra.calculus import gradient, tangent
-from gnepc.algebra.degree import degree
+from gnepc.algebra.degree import degree, is_symbol
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.index import TooLarge
+from gnepc.algebra.intervals import EPS
 from gnepc.algebra.means import Means, NoMean
-from gnepc.analysis.definite import EPS
 from gnepc.analysis.jacobian import jacobian_at
 from gnepc.analysis.matrix import Matrix, diagonal
 from gnepc.analysis.results import Constant
-from gnepc.analysis.spectrum import largest_eigenvalue, number
+from gnepc.analysis.spectrum import largest_eigenvalue
 from gnepc.derivatives.system import System
 from gnepc.runtime.game import Game
-from gnepc.runtime.scales import known_samples
+from gnepc.runtime.learning.sampling import known_samples
 
 QUADRATURE = "from a quadrature rule"
 ROUNDED_UP = "raised to cover the rounding error of the moments"
@@ -46,15 +46,15 @@ class Noise:
         if alpha.value is None or beta.value is None:
             unknown = alpha if alpha.value is None else beta
             return (alpha if alpha.value == 0 else unknown), unknown
-        scale = math.sqrt(number(alpha)) * math.sqrt(number(beta))
+        scale = math.sqrt(alpha.number) * math.sqrt(beta.number)
         if self.cross <= 1e-12 * scale or not scale:
             return alpha, beta
         factor = 1 + (self.cross / scale if self.cross < scale else 1.0)
         reason = "raised to cover the correlation between the noise's slope and its intercept"
         proven = alpha.proven and beta.proven
         return (
-            Constant(factor * number(alpha), "bound" if proven else "estimate", reason),
-            Constant(factor * number(beta), "bound" if proven else "estimate", reason),
+            Constant(factor * alpha.number, "bound" if proven else "estimate", reason),
+            Constant(factor * beta.number, "bound" if proven else "estimate", reason),
         )
 
 
@@ -98,7 +98,7 @@ def missing(system: System, what: str) -> Constant:
 
 def _settled(found: Constant, error: float, blocks: Blocks) -> Constant:
     """A second moment with its true basis, given the formulas it came from and their rounding error."""
-    moment = max(number(found), 0.0)
+    moment = max(found.number, 0.0)
     if any(isinstance(array, Table) and array.estimate for array in walk(blocks)):
         return Constant(moment, "estimate", QUADRATURE)
     if error > 5e-10 * moment:
@@ -112,7 +112,7 @@ def _rounding_errors(system: System, game: Game) -> tuple[float, float]:
     The variance of a product of random symbols is a difference of raw moments, so its error goes with the
     square of the terms of Q. Shaking each symbol shows their size even where they cancel.
     """
-    degrees = [degree(value(Q), lambda leaf: isinstance(leaf, Random)) for Q in system.Q]
+    degrees = [degree(value(Q), is_symbol) for Q in system.Q]
     if game.unknown or all(found in (0, 1) for found in degrees):
         return 0.0, 0.0
     equations, rng = game.at(), np.random.default_rng(0)

@@ -11,7 +11,7 @@ from scipy import sparse as sp
 from gnepc.analysis.jacobian import jacobian_at
 from gnepc.analysis.matrix import Matrix, Sparse, diagonal, row_counts
 from gnepc.analysis.results import Constant, PenaltyConstants
-from gnepc.analysis.spectrum import largest_eigenvalue, number, spectral_norm
+from gnepc.analysis.spectrum import largest_eigenvalue, spectral_norm
 from gnepc.derivatives.system import System
 from gnepc.runtime.game import Game
 from gnepc.runtime.types import Bools, Floats, Ints
@@ -45,9 +45,9 @@ def affine_penalty_constants(system: System, game: Game) -> PenaltyConstants:
         return PenaltyConstants(Constant(gamma, "exact", reason), Constant(0.0, "exact", reason))
     found = spectral_norm(envelope) if game.one_sided else largest_eigenvalue(hessian)
     if switching or game.one_sided:
-        L_p = Constant(number(found), "bound", "the Hessian of p with every constraint active")
+        L_p = Constant(found.number, "bound", "the Hessian of p with every constraint active")
     else:
-        L_p = Constant(number(found), found.basis, found.reason)
+        L_p = Constant(found.number, found.basis, found.reason)
     return PenaltyConstants(Constant(gamma, "bound", "the agent's rows of |A|ᵀ|A|"), L_p)
 
 

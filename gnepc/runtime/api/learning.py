@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gnepc.runtime.files import FilePath
 from gnepc.runtime.learning.agent import AgentLearner
 from gnepc.runtime.learning.drift import Drift
 from gnepc.runtime.learning.loop import LearningResult, learn
 from gnepc.runtime.learning.sampling import draw_sample
-from gnepc.runtime.learning.saving import FilePath
 from gnepc.runtime.learning.start import Request
 from gnepc.runtime.learning.stream import check_sample_keys, sample_values
 from gnepc.runtime.types import Floats, Params

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gnepc.runtime.arguments import did_you_mean
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.drift import Timeline
 from gnepc.runtime.learning.halves import HalfSteps
@@ -16,7 +17,6 @@ from gnepc.runtime.learning.plan import make_plan
 from gnepc.runtime.learning.start import params_changed
 from gnepc.runtime.learning.stream import check_sample_keys, sample_values
 from gnepc.runtime.names import name_at
-from gnepc.runtime.parameters import did_you_mean
 from gnepc.runtime.types import Floats, Params
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gnepc.runtime.arguments import whole_argument
 from gnepc.runtime.defaults import left_region
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.health import (
@@ -18,7 +19,6 @@ from gnepc.runtime.learning.health import (
     infeasibility,
     running_away,
 )
-from gnepc.runtime.learning.plan import whole_argument
 from gnepc.runtime.learning.records import History
 from gnepc.runtime.learning.reference import Reference
 from gnepc.runtime.learning.saving import check_save_path, save_run

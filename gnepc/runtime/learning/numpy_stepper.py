@@ -47,11 +47,10 @@ class NumpyStepper(Stepper):
         state.memory["generators"] = self._generator_states()
 
     def _blocks(self, chunk: Chunk, rows: int | slice) -> Iterator[Iterator[Sequence[Floats]]]:
-        size = sum(symbol.block.size for symbol in self.game.randoms)
         if not (self.recursion.noise and self.game.randoms):
             yield itertools.repeat((), chunk.count)
             return
-        length = max(1, DRAWN_AT_ONCE // max(1, self.runs * size))
+        length = max(1, DRAWN_AT_ONCE // max(1, self.runs * self.game.sample_size))
         symbols = list(
             zip(self.game.randoms, chunk.equations.arguments, self.generators, chunk.samples, strict=True)
         )

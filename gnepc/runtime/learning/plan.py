@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from gnepc.runtime.arguments import real_argument, whole_argument
 from gnepc.runtime.defaults import choose
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.game import Game
@@ -70,19 +69,6 @@ PLAN_DEFAULTS: dict[str, Any] = {
 }
 
 
-def whole_argument(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or float(value) % 1 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)  # type: ignore[call-overload]
-
-
-def _real_argument(name: str, value: Any, zero: bool) -> float:
-    real = isinstance(value, numbers.Real) and math.isfinite(value)
-    if not real or value < 0 or (value == 0 and not zero):
-        raise ValueError(f"{name} must be a finite number {'≥' if zero else '>'} 0, not {value!r}")
-    return float(value)
-
-
 def make_plan(
     game: Game, equations: Equations, changed: bool, given: Mapping[str, Any], streamed: bool
 ) -> tuple[Plan, list[str]]:
@@ -100,9 +86,9 @@ def make_plan(
         runs=whole_argument("runs", given["runs"], 1) if "runs" in given else None,
         seed=whole_argument("seed", given["seed"], 0),
         noise=bool(given["noise"]),
-        epsilon=_real_argument("epsilon", given["epsilon"], zero=True),
-        decay=_real_argument("decay", given["decay"], zero=True),
-        decay_after=_real_argument("decay_after", given["decay_after"], zero=False),
+        epsilon=real_argument("epsilon", given["epsilon"], zero=True),
+        decay=real_argument("decay", given["decay"], zero=True),
+        decay_after=real_argument("decay_after", given["decay_after"], zero=False),
         average=average if isinstance(average, bool) else whole_argument("average", average, 0),
         history=whole_argument("history", given["history"], 2) if given["history"] else 0,
     )

@@ -24,9 +24,14 @@ def draw_symbol(
 
 def symbol_generators(game: Game, seed: int) -> list[np.random.Generator]:
     """One for each symbol, so that blocks of any size agree. Symbols of one file get twins: the same rows."""
-    files = [symbol.file for symbol in game.randoms]
-    keys = [files.index(file) if file else number for number, file in enumerate(files)]
-    return [np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=[k]))) for k in keys]
+    seeds = (np.random.SeedSequence(seed, spawn_key=[stream]) for stream in game.streams)
+    return [np.random.Generator(np.random.SFC64(each)) for each in seeds]
+
+
+def known_samples(game: Game, equations: Equations, count: int) -> list[Floats]:
+    """The same `count` realisations in every call, for a game whose distributions are all given."""
+    symbols = zip(game.randoms, equations.arguments, symbol_generators(game, 0), strict=True)
+    return [draw_symbol(symbol, arguments, rng, (count,)) for symbol, arguments, rng in symbols]
 
 
 def draw_sample(game: Game, equations: Equations, rng: np.random.Generator) -> list[Floats]:

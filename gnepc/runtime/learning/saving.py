@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import json
 import os
 import zipfile
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from gnepc.runtime.files import FilePath, replacing
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.plan import Plan
 from gnepc.runtime.learning.records import Averager, Recorder
@@ -19,7 +19,6 @@ from gnepc.runtime.learning.stepper import RunState
 from gnepc.runtime.types import Floats
 
 SAVED_FORMAT = 1
-FilePath: TypeAlias = str | os.PathLike[str]
 
 
 @dataclass(eq=False)
@@ -94,16 +93,8 @@ def save_run(path: FilePath, game: Game, run: Run) -> None:
         "failure": run.failure,
     }
     arrays["gnepc_run"] = np.array(json.dumps(header))
-    draft = f"{os.fspath(path)}.{os.urandom(4).hex()}.part"
-    try:
-        with open(draft, "xb") as file:
-            np.savez(file, **{name: value for name, value in arrays.items() if value is not None})
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.remove(draft)
+    with replacing(path) as file:
+        np.savez(file, **{name: value for name, value in arrays.items() if value is not None})
 
 
 def _read_archive(path: FilePath) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from gnepc.runtime.files import FilePath
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.drift import Drift, Timeline, by_key
 from gnepc.runtime.learning.plan import make_plan, starting_point
 from gnepc.runtime.learning.records import Averager, Recorder
-from gnepc.runtime.learning.saving import FilePath, Run, load_run
+from gnepc.runtime.learning.saving import Run, load_run
 from gnepc.runtime.learning.stepper import DUAL_METHODS, RunState
 from gnepc.runtime.parameters import parameter_values
 from gnepc.runtime.types import Floats, Params

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from gnepc.runtime.arguments import did_you_mean
 from gnepc.runtime.game import Game
 from gnepc.runtime.names import Block, name_at
-from gnepc.runtime.parameters import did_you_mean
 from gnepc.runtime.types import Floats
 
 READ_AT_ONCE = 1 << 20
