@@ -97,7 +97,7 @@ def test_leaving_the_region_names_the_action():
     region = {"lower": None, "upper": [2.0, 3.0]}
     game = replace(scaled().game, bounds={"constants": {"delta": {"value": 1.0, "region": region}}})
     assert left_region(game, np.array([-50.0, 3.0])) is None
-    assert left_region(game, np.array([[0.0, 0.0], [1.0, 3.5]])).startswith("y = 3.5 is outside")
+    assert left_region(game, np.array([[0.0, 0.0], [1.0, 3.5]])).startswith("y reached 3.5, outside")
 
 
 def test_the_mean_of_a_kink_has_a_slope():
@@ -110,3 +110,10 @@ def test_the_mean_of_a_kink_has_a_slope():
     assert report["prediction"]["sg"]["msd"] == pytest.approx(report["mu"] * 3 / (2 * slope), rel=0.15)
     with pytest.warns(RuntimeWarning, match="not proven"):
         assert compiled.load().solve().w == pytest.approx([11.349], rel=0.03)
+
+
+def test_the_run_is_long_enough_where_the_way_is_flatter_than_the_end():
+    """F = 10 − 1/(2√x) has the slope 2,000 at the equilibrium, and 2 at the start."""
+    module = compiled_of("agent a { action x >= 0 start 0.4 maximize sqrt(x) - 10 * x }").load()
+    with pytest.warns(RuntimeWarning, match="not proven"):
+        assert module.solve().w == pytest.approx([0.0025], rel=0.03)
