@@ -1,4 +1,4 @@
-"""Expectations: in closed form for polynomials and observed data, otherwise by quadrature."""
+"""Expectations: in closed form for polynomials, observed data and lognormals, otherwise by quadrature."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from gnepc.algebra.arrays import Array, Atom, Formula, Random, atoms, is_random,
 from gnepc.algebra.build import gather, opened, read, table, total
 from gnepc.algebra.cumulants import Cumulants, own_cumulant
 from gnepc.algebra.degree import Degrees, is_symbol
+from gnepc.algebra.functions import Exp
 from gnepc.algebra.index import Space, TooLarge, distinct
 from gnepc.algebra.links import joined
 from gnepc.algebra.quadrature import quadrature
@@ -98,12 +99,32 @@ class Means:
                 reason = str(failure)
         elif self._degrees.of(expr):
             reason = f"its degree in the random symbols is above {MAX_DEGREE}"
+        elif (mean := self._lognormal(expr, space)) is not None:
+            return mean
         if exact:
             raise NoMean(reason)
         rule = quadrature(expr, space)
         self.fixed.update(dict.fromkeys(rule.fixed))
         self.coarse |= rule.coarse
         return rule.mean
+
+    def _lognormal(self, expr: Expr, space: Space) -> Expr | None:
+        """E exp(t) = exp(E t + Var t / 2) for a normal t. That covers the powers of a lognormal symbol."""
+        base, power = expr.as_base_exp()
+        base = opened(base) if isinstance(base, Atom) else base
+        if is_random(power):
+            return None
+        if isinstance(base, Atom) and isinstance(base.array, Random) and base.array.law == "lognormal":
+            mean, sd = (gather(argument, base.index) for argument in base.array.arguments)
+            return Exp(power * mean + (power * sd) ** 2 / 2)
+        if not isinstance(base, Exp) or any(symbol.law != "normal" for symbol in symbols_of(base)):
+            return None
+        if self._degrees.of(t := power * base.args[0]) != 1:
+            return None
+        try:
+            return Exp(self._mean(t, space, True) + self._cumulants.joint([t], [2], space) / 2)
+        except TooLarge:
+            return None
 
     def _polynomial(self, expr: Expr, space: Space) -> Expr:
         """The mean of a product of powers, which opens one factor at a time until all are affine."""

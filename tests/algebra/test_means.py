@@ -118,6 +118,21 @@ def test_a_lognormal_mean():
     assert game.at().F(np.array([np.exp(0.5)])) == pytest.approx(0, abs=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("term", "mean"),
+    [
+        ("exp(-x * sum(r[i] for i in 1..9))", np.exp(-0.7 * 4.5 + 0.49 * 9 * 0.25 / 2)),
+        ("1 / exp(r[1] + x * r[2] + r[1])", np.exp(-0.2 - 0.14 + (1 + 0.49 * 0.25) / 2)),
+        ("x / g[2] + sqrt(g[1])", 0.7 * np.exp(-2 + 0.125) + np.exp(0.5 + 0.125 / 4)),
+    ],
+)
+def test_lognormal_terms_have_closed_forms(term, mean):
+    declarations = "random r[i in 1..9] ~ normal(i / 10, 0.5) random g[i in 1..2] ~ lognormal(i, 0.5)"
+    got, estimated = mean_of(declarations, f"x + log(E[{term}])")
+    assert got == pytest.approx(0.7 + np.log(mean), rel=1e-12)
+    assert not estimated
+
+
 def test_a_variance_term():
     got, _ = mean_of("random u ~ uniform(0, 6)", "x * u + E[(x * u)^2] - E[x * u]^2")
     assert got == pytest.approx(0.7 * 3 + 0.49 * 3)
