@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TypeAlias
 
+import numpy as np
 import sympy
 from sympy import Expr
 
@@ -201,6 +202,20 @@ def is_random(expr: Expr) -> bool:
 def symbols_of(expr: Expr) -> list[Random]:
     """The random symbols that an expression depends on, by name."""
     return sorted((leaf for leaf in leaves(expr) if isinstance(leaf, Random)), key=lambda leaf: leaf.name)
+
+
+def symbols_in(arrays: Iterable[Array]) -> list[Random]:
+    """The same for some arrays."""
+    found = {leaf for array in arrays for leaf in array.leaves if isinstance(leaf, Random)}
+    return sorted(found, key=lambda symbol: symbol.name)
+
+
+def rests_on_quadrature(arrays: Iterable[Array]) -> bool:
+    return any(isinstance(array, Table) and array.estimate for array in walk(arrays))
+
+
+def rests_on_unknown_moments(arrays: Iterable[Array]) -> bool:
+    return any(isinstance(array, Table) and np.isnan(array.values).any() for array in walk(arrays))
 
 
 def is_variable(expr: Expr) -> bool:

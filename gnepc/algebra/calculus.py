@@ -31,11 +31,13 @@ class Entries:
     weight: Expr
 
 
-def jacobian(blocks: Sequence[Formula], wanted: Wanted = is_action) -> list[Entries]:
+def jacobian(
+    blocks: Sequence[Formula], wanted: Wanted = is_action, ownership: Ownership | None = None
+) -> list[Entries]:
     """The sparse Jacobian; entries at one position add up. Raises `TooLarge` where it is large and dense."""
     return [
         Entries(block, link.source, link.space, link.rows, link.columns, link.weight)
-        for block, found in enumerate(eliminate(blocks, wanted))
+        for block, found in enumerate(eliminate(blocks, wanted, ownership))
         for link in found
         if link.weight != 0
     ]

@@ -46,10 +46,11 @@ class Degrees:
 
     def _of(self, expr: Expr) -> int | None:
         if expr not in self._exprs:
-            self._exprs[expr] = self._arrays[expr.array] if isinstance(expr, Atom) else self._combine(expr)
+            self._exprs[expr] = self._arrays[expr.array] if isinstance(expr, Atom) else self.combine(expr)
         return self._exprs[expr]
 
-    def _combine(self, expr: Expr) -> int | None:
+    def combine(self, expr: Expr) -> int | None:
+        """The degree of an operation, from those of its arguments."""
         parts = [part for part in map(self._of, expr.args) if part is not None]
         if len(parts) < len(expr.args):
             return None

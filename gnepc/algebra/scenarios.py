@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from typing import TypeGuard
 
 import numpy as np
 from sympy import Expr
@@ -29,6 +30,11 @@ def each_scenario(space: Space, count: int) -> tuple[Space, Index]:
     clauses = None if space.clauses is None else (*space.clauses, f"{name} in 1..{count}")
     subscripts = {text: codes[origin.rows] for text, codes in space.subscripts.items()}
     return Space(origin.size, columns, (*space.keys, name), clauses, "scenarios", subscripts), origin
+
+
+def is_scenario_table(array: Array) -> TypeGuard[Table]:
+    """Whether these are observed values, or the nodes or weights of a rule."""
+    return isinstance(array, Table) and array.space.name == "scenarios"
 
 
 def same_scenario(index: Index, count: int) -> Index:

@@ -51,10 +51,7 @@ class PenaltyConstants:
 
 
 @dataclass(frozen=True)
-class Assumption:
-    key: str
-    """Its name in the JSON report."""
-    title: str
+class Finding:
     status: Literal["holds", "fails", "unknown"]
     reason: str
     advice: str = ""
@@ -63,3 +60,10 @@ class Assumption:
     span: Span | None = None
     scope: Scope = "everywhere"
     """Where it holds: for every w, within the action bounds, or on a smaller box."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumption(Finding):
+    key: str
+    """Its name in the JSON report."""
+    title: str

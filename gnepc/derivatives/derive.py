@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 import sympy
 
-from gnepc.algebra.arrays import Array, Blocks, Formula, Table, walk
+from gnepc.algebra.arrays import Array, Blocks, Formula, rests_on_quadrature
 from gnepc.algebra.build import define, read, value
 from gnepc.algebra.calculus import own_gradient
 from gnepc.algebra.degree import Degrees
@@ -53,7 +53,7 @@ def derive(model: Model) -> System:
         affine_F=is_affine(F, degrees),
         affine_Q=is_affine(Q, degrees),
         affine_constraints=is_affine(constraints, degrees),
-        estimated=any(isinstance(array, Table) and array.estimate for array in walk(F)),
+        estimated=rests_on_quadrature(F),
         unknown=tuple(s.name for s in model.randoms if s.law is None and s.file is None),
         fixed={**dict.fromkeys(means.fixed, "it shapes a quadrature rule"), **model.fixed},
         warnings=tuple(warnings),

@@ -41,13 +41,23 @@ def multipliers(model: Model) -> list[Variable]:
     return [Variable(f"lam_{c.name}", c.value.space, "lam", offset) for c, offset in pairs]
 
 
+def _priced(model: Model) -> list[Formula]:
+    """λ·g for each constraint."""
+    pairs = zip(model.constraints, multipliers(model), strict=True)
+    return [define("term", lam.space, read(lam) * read(constraint.value)) for constraint, lam in pairs]
+
+
+def full_force(model: Model) -> Blocks:
+    """Σ λ ∇g in every action, whichever agents the rows bind."""
+    return gradient(_priced(model), [action.variable for action in model.actions])
+
+
 def force(model: Model) -> Blocks:
     """Σ λ ∇g, where a private constraint pushes only the agent that it binds."""
     shared: list[Formula] = []
     private: list[Formula] = []
     owners = []
-    for constraint, lam in zip(model.constraints, multipliers(model), strict=True):
-        term = define("term", lam.space, read(lam) * read(constraint.value))
+    for constraint, term in zip(model.constraints, _priced(model), strict=True):
         if constraint.one_sided and constraint.owner is not None:
             private.append(term)
             owners.append(constraint.owner)

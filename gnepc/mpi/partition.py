@@ -41,7 +41,7 @@ def split(places: Ints, weights: Ints, ranks: int) -> Ints:
 
 def _local_graph(network: Network) -> csr_array:
     """The network, undirected, without the edges of totals and the like: they are few, and join everyone."""
-    size = 1 + int(max(network.agents - 1, network.tails.max(initial=0), network.heads.max(initial=0)))
+    size = network.nodes
     graph = _undirected(network.tails, network.heads, size).tocoo()
     small = np.bincount(graph.row, minlength=size) <= max(16, 2 * math.isqrt(network.agents))
     kept = small[graph.row] & small[graph.col]

@@ -12,8 +12,9 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from gnepc.algebra.arrays import Table, Variable, atoms, walk
+from gnepc.algebra.arrays import Variable, atoms, walk
 from gnepc.algebra.build import rebuild
+from gnepc.algebra.scenarios import is_scenario_table
 from gnepc.derivatives import System, derive
 from gnepc.diagnostics import GnepError
 from gnepc.model import build_model
@@ -48,7 +49,7 @@ def readable(system: System, words: Vocabulary) -> tuple[System, dict[str, Equat
     Its F is that of the game only where that has a closed form, since a weight may be random.
     """
     arrays = walk([*system.Q, *system.penalty_gradient])
-    if any(isinstance(array, Table) and array.space.name == "scenarios" for array in arrays):
+    if any(map(is_scenario_table, arrays)):
         return system, {}  # an inner E[…] over observed data may average a weight
     rewriter = _Rewriter(words)
     statements = [

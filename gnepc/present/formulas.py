@@ -11,10 +11,23 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Atom, Formula, Param, Table, Variable, atoms, length, walk
+from gnepc.algebra.arrays import (
+    Array,
+    Atom,
+    Formula,
+    Param,
+    Table,
+    Variable,
+    atoms,
+    length,
+    rests_on_quadrature,
+    rests_on_unknown_moments,
+    walk,
+)
 from gnepc.algebra.build import opened, value
 from gnepc.algebra.functions import Call, Nonzero, Nudge
 from gnepc.algebra.index import Space, digest
+from gnepc.algebra.scenarios import is_scenario_table
 from gnepc.derivatives.system import System
 from gnepc.model.game import Model
 from gnepc.present import nodes
@@ -73,12 +86,11 @@ def formulas(system: System, words: Vocabulary, whole: bool = False) -> Formulas
 
 def _averaged(block: Formula) -> str:
     """Why a block of F is shown as the mean of the sampled gradient; nothing where it has a closed form."""
-    tables = [array for array in walk([block]) if isinstance(array, Table)]
-    if any(np.isnan(table.values).any() for table in tables):
+    if rests_on_unknown_moments([block]):
         return "the distribution is not given"
-    if any(table.estimate for table in tables):
+    if rests_on_quadrature([block]):
         return "an estimate: this mean has no closed form, and is taken by quadrature"
-    if any(table.space.name == "scenarios" for table in tables):
+    if any(map(is_scenario_table, walk([block]))):
         return "the mean is over the rows of the observed data"
     return ""
 
@@ -235,7 +247,7 @@ class _Writer:
     def _atom(self, atom: Atom, frame: Frame) -> tree.Expr:
         array, rows = atom.array, atom.index.rows
         name, space = array.name, array.space
-        if isinstance(array, Table) and space.name == "scenarios":
+        if is_scenario_table(array):
             name = self.indices.observations(array)
             self.notes[
                 f"{name} holds the observed {array.name}; its last subscript is the row of the file."

@@ -24,6 +24,11 @@ class Network:
     declared: bool
 
     @cached_property
+    def nodes(self) -> int:
+        """How many agents and hubs there are."""
+        return 1 + int(max(self.agents - 1, self.tails.max(initial=0), self.heads.max(initial=0)))
+
+    @cached_property
     def _sorted(self) -> list[tuple[Ints, Ints]]:
         directions = ((self.tails, self.heads), (self.heads, self.tails))
         orders = (np.argsort(tails, kind="stable") for tails, _ in directions)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse as sp
 
-from gnepc.algebra.arrays import Blocks, Random, Table, walk
+from gnepc.algebra.arrays import Blocks, Random, rests_on_quadrature
 from gnepc.algebra.build import define, value
 from gnepc.algebra.calculus import gradient, tangent
 from gnepc.algebra.degree import degree, is_symbol
@@ -99,7 +99,7 @@ def missing(system: System, what: str) -> Constant:
 def _settled(found: Constant, error: float, blocks: Blocks) -> Constant:
     """A second moment with its true basis, given the formulas it came from and their rounding error."""
     moment = max(found.number, 0.0)
-    if any(isinstance(array, Table) and array.estimate for array in walk(blocks)):
+    if rests_on_quadrature(blocks):
         return Constant(moment, "estimate", QUADRATURE)
     if error > 5e-10 * moment:
         return Constant(moment + error, "bound", ROUNDED_UP)

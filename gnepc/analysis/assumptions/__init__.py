@@ -40,4 +40,4 @@ def check_assumptions(
             ("feasible", "A feasible point", feasible(subject, convex_set)),
             ("connected", "A connected network", connected(subject)),
         )
-    return tuple(Assumption(key, title, **vars(finding)) for key, title, finding in findings)
+    return tuple(Assumption(key=key, title=title, **vars(finding)) for key, title, finding in findings)

@@ -8,19 +8,27 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from gnepc.algebra.arrays import Random, is_random, is_variable, leaves, subexpressions, symbols_of
+from gnepc.algebra.arrays import (
+    Random,
+    is_random,
+    is_variable,
+    leaves,
+    subexpressions,
+    symbols_in,
+    symbols_of,
+)
 from gnepc.algebra.build import read
-from gnepc.algebra.degree import Degrees, Wanted, is_action
+from gnepc.algebra.degree import Degrees, Wanted, is_action, is_symbol
 from gnepc.algebra.functions import Abs, Cos, LogAddExp, Max, Min, Sigmoid, Sign, Sin, Step, Tanh
 from gnepc.analysis.assumptions.convexity import REGION_ADVICE
-from gnepc.analysis.assumptions.subject import Finding, Subject
+from gnepc.analysis.assumptions.subject import Subject
 from gnepc.analysis.nonlinear.domains import is_bounded
 from gnepc.analysis.nonlinear.enclosure import Enclosure
 from gnepc.analysis.nonlinear.randomness import is_continuous
 from gnepc.analysis.nonlinear.rewriting import formulas, inlined
 from gnepc.analysis.nonlinear.search import far_samples
 from gnepc.analysis.nonlinear.settling import Singular
-from gnepc.analysis.results import Constant, CostConstants
+from gnepc.analysis.results import Constant, CostConstants, Finding
 from gnepc.diagnostics import Span
 from gnepc.runtime.types import Floats
 
@@ -155,7 +163,7 @@ def _steepening(subject: Subject, function: Callable[[Floats], Floats]) -> tuple
 
 def finite_noise(subject: Subject, costs: CostConstants) -> Finding:
     system, alpha, beta = subject.system, costs.alpha, costs.beta
-    symbols = sorted(leaf.name for block in system.Q for leaf in block.leaves if isinstance(leaf, Random))
+    symbols = [symbol.name for symbol in symbols_in(system.Q)]
     if not symbols:
         return Finding("holds", "The gradients have no noise.")
     if alpha.proven and beta.proven:
@@ -189,13 +197,13 @@ def finite_noise(subject: Subject, costs: CostConstants) -> Finding:
 class _Growth(Degrees):
     """The degree of a polynomial that bounds the magnitude."""
 
-    def _combine(self, expr: Expr) -> int | None:
-        parts = [self._of(argument) for argument in expr.args]
+    def combine(self, expr: Expr) -> int | None:
+        parts = [self.of(argument) for argument in expr.args]
         if None not in parts and isinstance(expr, (Sin, Cos, Tanh, Sigmoid, Step, Sign)):
             return 0
         if None not in parts and isinstance(expr, (Abs, Max, Min, LogAddExp)):
             return max(part or 0 for part in parts)
-        return super()._combine(expr)
+        return super().combine(expr)
 
 
 def _growth(subject: Subject, wanted: Wanted) -> float:
@@ -208,12 +216,12 @@ def _growth(subject: Subject, wanted: Wanted) -> float:
 def _has_all_moments(subject: Subject) -> bool:
     in_w = _growth(subject, is_action)
     slow = in_w <= 1 or (in_w < np.inf and is_bounded(subject.domains.box))
-    return slow and _growth(subject, lambda leaf: isinstance(leaf, Random)) < np.inf
+    return slow and _growth(subject, is_symbol) < np.inf
 
 
 def _random_pole(subject: Subject) -> Random | None:
     """A symbol with a positive density at a pole of Q that no other use of the symbol could cancel."""
-    enclosure, degrees = Enclosure(subject.domains.box), Degrees(lambda leaf: isinstance(leaf, Random))
+    enclosure, degrees = Enclosure(subject.domains.box), Degrees(is_symbol)
     for formula in formulas(inlined(subject.system.Q)):
         for part in subexpressions(formula.body):
             if part.is_Pow and part.exp.is_Number and part.exp <= -0.5 and not is_variable(part):

@@ -9,9 +9,10 @@ import numpy as np
 from gnepc.algebra.calculus import tangent
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.intervals import Interval
-from gnepc.analysis.assumptions.sharing import full_force
-from gnepc.analysis.assumptions.subject import Finding, Subject
+from gnepc.analysis.assumptions.subject import Subject
 from gnepc.analysis.nonlinear.enclosure import Enclosure
+from gnepc.analysis.results import Finding
+from gnepc.derivatives.penalties import full_force
 from gnepc.runtime.exact.conditions import Conditions, Effort, game_conditions, probe_vectors, spread_out
 from gnepc.runtime.exact.failures import find_conflict
 from gnepc.runtime.exact.paths import defined_start, solve_conditions
@@ -69,7 +70,7 @@ def _nearest_point(subject: Subject, live: Ints, start: Floats) -> Conditions:
     game, equations = subject.game, subject.game.at()
     rows, count = game_conditions(game, equations, live).rows, len(game.equality)
     if game.one_sided:
-        force = full_force(subject.system)
+        force = full_force(subject.system.model)
         slope = tangent(force)
 
         def full(w: Floats, lam: Floats) -> Floats:

@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from gnepc.algebra.arrays import Blocks, Formula, Variable
-from gnepc.algebra.calculus import Entries, jacobian
-from gnepc.algebra.degree import is_action
-from gnepc.algebra.elimination import Ownership, eliminate
+from gnepc.algebra.calculus import jacobian
+from gnepc.algebra.elimination import Ownership
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.intervals import Interval
 from gnepc.analysis.nonlinear.dense import Dense, eigenvalues, rows_by_size, symmetric
@@ -40,11 +39,7 @@ class Hessians:
         """Each agent's second derivatives in its own actions."""
         owners = [action.owner for action in model.actions]
         ownership = Ownership(owners, {action.variable: action.owner for action in model.actions})
-        entries = [
-            Entries(block, link.source, link.space, link.rows, link.columns, link.weight)
-            for block, found in enumerate(eliminate(inlined(gradient), is_action, ownership))
-            for link in found
-        ]
+        entries = jacobian(inlined(gradient), ownership=ownership)
         return Hessians(Part.of(gradient, entries, model.dimension), model.owner, model.agents)
 
     @staticmethod

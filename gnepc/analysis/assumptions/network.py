@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gnepc.analysis.assumptions.subject import Finding, Subject
+from gnepc.analysis.assumptions.subject import Subject
+from gnepc.analysis.results import Finding
 from gnepc.runtime.network import Network
 from gnepc.runtime.types import Bools, Ints
 
@@ -29,7 +30,7 @@ def connected(subject: Subject) -> Finding:
 
 def components(network: Network) -> Ints:
     """For each agent, the first agent of its part."""
-    size = int(max(network.agents, network.tails.max(initial=0) + 1, network.heads.max(initial=0) + 1))
+    size = network.nodes
     # A hub joins its agents only if a path from an agent to an agent runs through it.
     live = _reached(network.tails, network.heads, network.agents, size)
     live &= _reached(network.heads, network.tails, network.agents, size)

@@ -4,23 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gnepc.algebra.arrays import Blocks, Variable
-from gnepc.algebra.build import define, read
-from gnepc.algebra.calculus import gradient
 from gnepc.algebra.evaluate import Evaluator
-from gnepc.analysis.assumptions.subject import Finding, Subject
-from gnepc.derivatives.system import System
+from gnepc.analysis.assumptions.subject import Subject
+from gnepc.analysis.results import Finding
+from gnepc.derivatives.penalties import full_force
 from gnepc.runtime.types import Bools, Floats, Ints
-
-
-def full_force(system: System) -> Blocks:
-    """Σ lam_c ∇g_c(w) in every action, whichever agents the rows bind."""
-    weighted, first = [], 0
-    for block in system.constraints:
-        lam = Variable("lam", block.space, "lam", first)
-        weighted.append(define("weighted", block.space, read(lam) * read(block)))
-        first += block.size
-    return gradient(weighted, [action.variable for action in system.model.actions])
 
 
 def shared_constraints(subject: Subject) -> Finding:
@@ -33,7 +21,7 @@ def shared_constraints(subject: Subject) -> Finding:
             else "There are no constraints."
         )
         return Finding("holds", reason)
-    rng, force = np.random.default_rng(0), full_force(subject.system)
+    rng, force = np.random.default_rng(0), full_force(subject.system.model)
     lo, hi = (np.clip(equations.start + side, equations.lower, equations.upper) for side in (-1.0, 1.0))
     near, compared = rng.uniform(lo, hi, (3, len(lo))), False
     for w in (*near, equations.start + 1e-3 * (near[0] - equations.start)):

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from gnepc.algebra.intervals import Interval
 from gnepc.analysis.nonlinear.domains import Domains
-from gnepc.analysis.results import Scope
+from gnepc.analysis.results import Finding
 from gnepc.derivatives.system import System
 from gnepc.diagnostics import Span
 from gnepc.runtime.game import Game
@@ -18,16 +17,6 @@ from gnepc.runtime.names import name_at
 from gnepc.runtime.types import Bools, Floats
 
 WITNESS_ENTRIES = 12
-
-
-@dataclass(frozen=True)
-class Finding:
-    status: Literal["holds", "fails", "unknown"]
-    reason: str
-    advice: str = ""
-    witness: dict[str, float] | None = None
-    span: Span | None = None
-    scope: Scope = "everywhere"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gnepc.algebra.arrays import Blocks, Table, walk
+from gnepc.algebra.arrays import Blocks, rests_on_unknown_moments, symbols_in
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.index import TooLarge
 from gnepc.algebra.intervals import Interval
@@ -19,7 +19,7 @@ from gnepc.analysis.nonlinear.factored import Factored
 from gnepc.analysis.nonlinear.jacobians import Jacobian, row_quantities
 from gnepc.analysis.nonlinear.kinks import Kink, find_kink
 from gnepc.analysis.nonlinear.points import Points
-from gnepc.analysis.nonlinear.randomness import draw_count, draws, symbols_in
+from gnepc.analysis.nonlinear.randomness import draw_count, draws
 from gnepc.analysis.nonlinear.rewriting import inlined
 from gnepc.analysis.nonlinear.settling import Quantity, settle, singular, too_large
 from gnepc.analysis.nonlinear.terms import Terms
@@ -155,7 +155,7 @@ class _Costs:
         if not self.system.unknown:
             return None
         open_symbols = any(symbol.name in self.system.unknown for symbol in symbols_in(formulas))
-        if open_symbols or any(isinstance(a, Table) and np.isnan(a.values).any() for a in walk(formulas)):
+        if open_symbols or rests_on_unknown_moments(formulas):
             names = ", ".join(self.system.unknown)
             return Constant(None, "none", f"it depends on the distribution of {names}, which is not given")
         return None

@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gnepc.algebra.arrays import Array, Formula, subexpressions
+from gnepc.algebra.arrays import Array, Formula, subexpressions, symbols_in
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.functions import Log
 from gnepc.algebra.intervals import Interval
-from gnepc.analysis.nonlinear.randomness import draws, symbols_in
+from gnepc.analysis.nonlinear.randomness import draws
 from gnepc.analysis.nonlinear.rewriting import formulas
 from gnepc.analysis.nonlinear.search import samples
 from gnepc.derivatives.system import System

@@ -9,7 +9,16 @@ from itertools import islice, product
 import numpy as np
 from sympy import Expr
 
-from gnepc.algebra.arrays import Array, Blocks, Formula, Variable, is_variable, subexpressions, symbols_of
+from gnepc.algebra.arrays import (
+    Array,
+    Blocks,
+    Formula,
+    Variable,
+    is_variable,
+    subexpressions,
+    symbols_in,
+    symbols_of,
+)
 from gnepc.algebra.build import define, read
 from gnepc.algebra.calculus import gradient
 from gnepc.algebra.degree import is_action
@@ -19,7 +28,7 @@ from gnepc.algebra.index import Space
 from gnepc.algebra.intervals import Interval
 from gnepc.analysis.nonlinear.domains import Domains, is_bounded
 from gnepc.analysis.nonlinear.enclosure import Enclosure, work
-from gnepc.analysis.nonlinear.randomness import draws, is_continuous, symbols_in
+from gnepc.analysis.nonlinear.randomness import draws, is_continuous
 from gnepc.analysis.nonlinear.rewriting import formulas
 from gnepc.analysis.nonlinear.search import samples
 from gnepc.runtime.types import Floats, Ints
@@ -128,5 +137,7 @@ def _measure(
             entry = int(np.argmax(np.where(growing, slope[-1], 0.0)))
             along = (np.where(growing, change[-1], 0.0) * (ahead - behind)[-1]).sum()
             scale = np.linalg.norm(change[-1, growing]) * np.linalg.norm((ahead - behind)[-1, growing])
-            return Kink(root, entry, bool(along < -1e-3 * scale))
+            # An entry that is infinite at the root does not count as growing, but may outweigh those that do.
+            whole = ((there - here) * (ahead - behind))[-1, ahead[-1] != behind[-1]].sum()
+            return Kink(root, entry, bool(along < -1e-3 * scale and whole < 0))
     return None

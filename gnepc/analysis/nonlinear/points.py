@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr
 
-from gnepc.algebra.arrays import Blocks, atoms, subexpressions, symbols_of
+from gnepc.algebra.arrays import Blocks, atoms, subexpressions, symbols_in, symbols_of
 from gnepc.algebra.build import rebuild, table
 from gnepc.algebra.evaluate import Evaluator
 from gnepc.algebra.functions import Sigmoid, Spike
@@ -16,7 +16,7 @@ from gnepc.algebra.index import Space, digest
 from gnepc.analysis.matrix import Matrix
 from gnepc.analysis.nonlinear.dense import eigenvalues, norms, rows_by_size, symmetric
 from gnepc.analysis.nonlinear.jacobians import Jacobian
-from gnepc.analysis.nonlinear.randomness import draw_count, draws, is_continuous, symbols_in
+from gnepc.analysis.nonlinear.randomness import draw_count, draws, is_continuous
 from gnepc.analysis.spectrum import Operator, lanczos
 from gnepc.runtime.types import Floats, Ints
 

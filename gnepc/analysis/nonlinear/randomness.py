@@ -8,19 +8,12 @@ import numpy as np
 from scipy import special
 
 from gnepc.algebra.arrays import Array, Random
-from gnepc.algebra.build import read
-from gnepc.algebra.evaluate import Evaluator, constant
 from gnepc.algebra.intervals import Interval
-from gnepc.algebra.laws import MOMENTS
+from gnepc.algebra.laws import MOMENTS, at_scores
 from gnepc.runtime.types import Floats
 
 OVERLAP = 1e-9
 """Cells overlap by this probability, which is far more than the error of a quantile function."""
-
-
-def symbols_in(arrays: Iterable[Array]) -> list[Random]:
-    found = {leaf for array in arrays for leaf in array.leaves if isinstance(leaf, Random)}
-    return sorted(found, key=lambda symbol: symbol.name)
 
 
 def is_continuous(symbol: Random) -> bool:
@@ -64,8 +57,4 @@ def _quantiles(symbol: Random, probabilities: Floats) -> Floats:
         return np.take_along_axis(ordered, rows, 0)
     if symbol.law is None:
         return np.full(probabilities.shape, np.nan)
-    law = MOMENTS[symbol.law]
-    shapes = (constant(argument, symbol.size) for argument in symbol.arguments[: law.shapes])
-    standard = law.standard(special.ndtri(probabilities), *shapes)
-    value = law.scaled(read(symbol), *symbol.arguments)
-    return Evaluator({symbol: standard}).expr(value, symbol.size)
+    return at_scores(symbol, special.ndtri(probabilities))

@@ -15,7 +15,7 @@ import sympy
 from sympy import Expr
 
 from gnepc.algebra.arrays import Formula, Random, atoms, is_random, length
-from gnepc.algebra.degree import Degrees
+from gnepc.algebra.degree import Degrees, is_symbol
 from gnepc.algebra.index import Space
 from gnepc.algebra.intervals import TINY, Interval
 from gnepc.algebra.means import Means, NoMean
@@ -111,7 +111,7 @@ class Term:
     def _variance(self) -> Term | None:
         """The closed form, where there is one."""
         expr, means = self._random_part.expr, Means()
-        degree = Degrees(lambda leaf: isinstance(leaf, Random), at_defaults=False).of(expr)
+        degree = Degrees(is_symbol, at_defaults=False).of(expr)
         try:
             if degree is not None and degree <= 1:
                 return Term(means.variance(expr, self.space), self.space, self._row)
