@@ -31,7 +31,12 @@ class Moments:
     """(standard form, *arguments): the symbol itself."""
     shapes: int = 0
     """How many leading arguments a quadrature rule has to fix."""
-    discrete: bool = False
+    jumps: Callable[[float], Floats] | None = None
+    """(its one argument): the values that a discrete law's distribution function takes."""
+
+    @property
+    def discrete(self) -> bool:
+        return self.jumps is not None
 
 
 def _from_moments(moment: Callable[..., Expr]) -> Callable[..., Expr]:
@@ -52,6 +57,11 @@ def _gamma_quantile(z: Floats, shape: Floats) -> Floats:
 
 def _poisson_quantile(z: Floats, mean: Floats) -> Floats:
     return np.where(mean > 0, np.ceil(special.pdtrik(special.ndtr(z), np.maximum(mean, 1e-300))), 0.0)
+
+
+def _poisson_jumps(mean: float) -> Floats:
+    reach = min(8 * math.sqrt(mean) + 20, 1e5)
+    return special.pdtr(np.arange(math.floor(max(mean - reach, 0)), mean + reach), mean)
 
 
 MOMENTS = {
@@ -92,9 +102,11 @@ MOMENTS = {
         lambda z, p: 1.0 * (special.ndtr(-z) < p),
         lambda x, p: x,
         shapes=1,
-        discrete=True,
+        jumps=lambda p: np.array([1 - p]),
     ),
-    "poisson": Moments(lambda n, mean: mean, _poisson_quantile, lambda x, mean: x, shapes=1, discrete=True),
+    "poisson": Moments(
+        lambda n, mean: mean, _poisson_quantile, lambda x, mean: x, shapes=1, jumps=_poisson_jumps
+    ),
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,7 @@ from gnepc.runtime.types import Floats, Ints
 BUDGET = 4_000_000
 """Rows times nodes. A larger game gets fewer nodes, down to `FEWEST`."""
 FEWEST = 16
+MOST_ENUMERATED = 16_384
 REACH = 7.0
 """The trapezoid rule covers normal scores up to this."""
 SOBOL_DIMENSIONS = 21_201
@@ -50,13 +52,17 @@ def quadrature(expr: Expr, space: Space) -> Quadrature:
     formulas = formulas_of(expr, symbols)
     axes, dimension = _assign_axes(expr, space, symbols)
     bodies = [expr, *(formula.body for formula in formulas)]
-    smooth = not any(symbol.law and MOMENTS[symbol.law].discrete for symbol in symbols) and all(
+    smooth = all(
         part.function.smooth for body in bodies for part in subexpressions(body) if isinstance(part, Call)
     )
     rows = max(
         space.size, *(formula.inner.size for formula in formulas), *(symbol.size for symbol in symbols)
     )
-    scores, weights, coarse = _rule(dimension, smooth, max(BUDGET // rows, FEWEST))
+    most = max(BUDGET // rows, FEWEST)
+    if any(symbol.law and MOMENTS[symbol.law].discrete for symbol in symbols):
+        scores, weights, coarse = _enumeration(axes, dimension, smooth, most) or _rule(dimension, False, most)
+    else:
+        scores, weights, coarse = _rule(dimension, smooth, most)
     count = len(weights)
     values = {symbol: _values(symbol, scores, axes[symbol]) for symbol in symbols}
     inner, into = each_scenario(space, count)
@@ -89,6 +95,37 @@ def _rule(dimension: int, smooth: bool, most: int) -> tuple[Floats, Floats, bool
     cube = np.hstack([qmc.Sobol(size, seed=rng).random_base2(power) for size in sizes]).T
     centred = (np.floor(cube * 2**power) + 0.5) / 2**power
     return special.ndtri(centred), np.full(2**power, 0.5**power), power < 11
+
+
+def _enumeration(
+    axes: dict[Random, Ints], dimension: int, smooth: bool, most: int
+) -> tuple[Floats, Floats, bool] | None:
+    """Each outcome of the discrete elements, times a rule for the others; None if that is too large."""
+    most, outcomes = min(most, MOST_ENUMERATED), 1
+    cuts: dict[int, Floats] = {}
+    for symbol, own in axes.items():
+        if not (symbol.law and (jumps := MOMENTS[symbol.law].jumps)):
+            continue
+        kinds = np.unique(np.column_stack([own, constant(symbol.arguments[0], symbol.size)]), axis=0)
+        for axis, argument in zip(kinds[:, 0].astype(np.int64).tolist(), kinds[:, 1], strict=True):
+            levels = jumps(argument)
+            cuts[axis] = np.union1d(cuts.get(axis, [0.0, 1.0]), levels[np.abs(levels - 0.5) < 0.5 - 1e-13])
+            if (outcomes := math.prod(len(ends) - 1 for ends in cuts.values())) > most:
+                return None
+    scores, weights = np.zeros((dimension, 1)), np.ones(1)
+    if others := [axis for axis in range(dimension) if axis not in cuts]:
+        if len(others) > 1 + smooth or outcomes * FEWEST ** len(others) > most:
+            return None
+        nodes, weights, coarse = _rule(len(others), smooth, most // outcomes)
+        if coarse:
+            return None
+        scores = np.zeros((dimension, len(weights)))
+        scores[others] = nodes
+    for axis, ends in cuts.items():
+        scores = np.repeat(scores, len(ends) - 1, axis=1)
+        scores[axis] = np.tile(special.ndtri((ends[:-1] + ends[1:]) / 2), len(weights))
+        weights = np.outer(weights, np.diff(ends)).ravel()
+    return scores, weights, False
 
 
 def _values(symbol: Random, scores: Floats, axes: Ints) -> Expr:

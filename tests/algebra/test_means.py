@@ -92,7 +92,8 @@ def test_observed_rows_keep_their_correlation(tmp_path):
 
 def test_the_largest_of_five_uniforms():
     game = game_of(
-        "random u[1..5] ~ uniform(0, 1) agent a { action x minimize E[(x - max(u[1], u[2], u[3], u[4], u[5]))^2] }"
+        "random u[1..5] ~ uniform(0, 1)"
+        "agent a { action x minimize E[(x - max(u[1], u[2], u[3], u[4], u[5]))^2] }"
     )
     assert -game.at().F(np.zeros(1)) / 2 == pytest.approx(5 / 6, abs=1e-3)
     assert game.estimated
@@ -131,6 +132,17 @@ def test_lognormal_terms_have_closed_forms(term, mean):
     got, estimated = mean_of(declarations, f"x + log(E[{term}])")
     assert got == pytest.approx(0.7 + np.log(mean), rel=1e-12)
     assert not estimated
+
+
+def test_discrete_outcomes_are_enumerated():
+    game = game_of(
+        "random b[k in 1..2, 1..3] ~ bernoulli(0.02 * k) random n[k in 1..2] ~ poisson(k - 1)"
+        "random u ~ uniform(0, 1)"
+        "agent a[k in 1..2] { action x[k] minimize exp(x[k] * (sum(b[k, i] for i in 1..3) - n[k] + u)) }"
+    )
+    p, rate = np.array([0.02, 0.04]), np.array([0, 1])
+    want = (1 - p + p * np.exp(2)) ** 3 * np.exp(rate * np.expm1(-2)) * np.expm1(2) / 2
+    assert game.at().costs(np.full(2, 2.0)) == pytest.approx(want, rel=1e-7)
 
 
 def test_a_variance_term():
