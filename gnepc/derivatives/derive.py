@@ -31,6 +31,7 @@ def derive(model: Model) -> System:
         force = penalties.force(model)
 
     project = domain.needs_projection(model) if model.options.project is None else model.options.project
+    penalty_gradient = penalties.penalty_gradient(model, force, project)
     lower, upper = domain.bounds(model)
     constraints = tuple(constraint.value for constraint in model.constraints)
     steps = (define("step", f.space, sympy.nan if f.step is None else f.step) for f in model.families)
@@ -45,10 +46,10 @@ def derive(model: Model) -> System:
         force=force,
         penalty=penalties.penalty(model, project),
         penalty_slopes=penalties.slopes(model),
-        penalty_gradient=penalties.penalty_gradient(model, force, project),
+        penalty_gradient=penalty_gradient,
         lower=lower,
         upper=upper,
-        start=domain.start(model, Q, warnings),
+        start=domain.start(model, [Q, penalty_gradient], warnings),
         steps=tuple(steps),
         affine_F=is_affine(F, degrees),
         affine_Q=is_affine(Q, degrees),

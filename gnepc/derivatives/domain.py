@@ -64,21 +64,22 @@ def bounds(model: Model) -> tuple[Blocks, Blocks]:
     return tuple(lower), tuple(upper)
 
 
-def start(model: Model, Q: Blocks, warnings: list[Diagnostic]) -> Blocks:
-    """The declared start, else 0 inside the bounds, or an interior point if Q is undefined there."""
+def start(model: Model, gradients: list[Blocks], warnings: list[Diagnostic]) -> Blocks:
+    """The declared start, else 0 inside the bounds, or an interior point if a gradient is undefined there."""
     plain = tuple(_clipped(action, sympy.S.Zero) for action in model.actions)
-    if not any(True for _ in _singularities(model)) or (failure := _first_undefined(model, Q, plain)) is None:
+    suspects = any(True for _ in _singularities(model, constraints=True))
+    if not suspects or (failure := _first_undefined(model, gradients, plain)) is None:
         return plain
     inside = np.split(_interior(model), np.cumsum([action.variable.size for action in model.actions])[:-1])
     pairs = zip(model.actions, inside, strict=True)
     moved = tuple(
         _clipped(action, table("inside", action.variable.space, values)) for action, values in pairs
     )
-    if _first_undefined(model, Q, moved) is None:
+    if _first_undefined(model, gradients, moved) is None:
         return moved
     name = name_at([block(a.variable.name, a.variable.space, model.labels) for a in model.actions], failure)
     action = next(a for a in model.actions if failure < a.variable.offset + a.variable.size)
-    hint = f"start where every loss is defined, as in `action {action.variable.name}… start 1`"
+    hint = f"start where every formula is defined, as in `action {action.variable.name}… start 1`"
     warnings.append(warning(f"the gradient in {name} is undefined at the start", action.span, hint))
     return plain
 
@@ -139,12 +140,14 @@ def check_means(model: Model) -> list[Diagnostic]:
     return list(found.values())
 
 
-def _singularities(model: Model) -> Iterator[_Singularity]:
-    for family in model.families:
-        for array in walk([family.loss]):
+def _singularities(model: Model, constraints: bool = False) -> Iterator[_Singularity]:
+    roots = [(family.loss, family.span) for family in model.families]
+    roots += [(row.value, row.span) for row in model.constraints if constraints]
+    for root, written in roots:
+        for array in walk([root]):
             if not isinstance(array, Formula) or not array.leaves:
                 continue
-            size, span = array.inner.size, array.span or family.span
+            size, span = array.inner.size, array.span or written
             for part in subexpressions(array.body):
                 if isinstance(part, Log):
                     yield _Singularity(part.args[0], size, None, span)
@@ -191,8 +194,9 @@ def _samples(model: Model, scores: Callable[[int], Floats] = _typical) -> dict[A
     return found
 
 
-def _first_undefined(model: Model, Q: Blocks, point: Blocks) -> int | None:
-    gradient = Evaluator(_samples(model), w=Evaluator().vector(point)).vector(Q)
+def _first_undefined(model: Model, gradients: list[Blocks], point: Blocks) -> int | None:
+    evaluator = Evaluator(_samples(model), w=Evaluator().vector(point))
+    gradient = np.abs([evaluator.vector(blocks) for blocks in gradients]).max(axis=0)
     # Beyond 1e90 it is the infinite slope of a root at zero, which `Nudge` keeps finite.
-    bad = np.flatnonzero(~(np.abs(gradient) < 1e90))
+    bad = np.flatnonzero(~(gradient < 1e90))
     return int(bad[0]) if len(bad) else None

@@ -126,3 +126,8 @@ def test_the_start_moves_inside_the_bounds_where_zero_is_undefined():
     assert game_of("agent a { action x >= 0 <= 4 minimize x - log(x) }").at().start == [2]
     (warning,) = system_of("agent a { action x >= 0 start 0 minimize x - log(x) }").warnings
     assert "gradient in x is undefined at the start" in warning.message
+
+
+def test_the_start_also_avoids_where_a_constraint_is_undefined():
+    game = game_of("agent a { action x >= 0 <= 4 minimize x constraint c: log(x) >= 0 }")
+    assert game.at().start == [2]
