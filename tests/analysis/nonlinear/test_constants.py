@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gnepc.analysis.nonlinear import cost_constants, penalty_constants
-from support import PROBLEMS, game_of, system_of
+from support import compiled_of, PROBLEMS, game_of, system_of
 
 TWO = "agent a { action x minimize x^2 } agent b { action y minimize y^2 } "
 
@@ -49,6 +49,13 @@ def test_a_kink_has_no_delta_but_keeps_nu():
 @pytest.mark.parametrize("loss", ["x^2 - abs(x - 0.3)", "-log(abs(x))"])
 def test_a_gradient_that_falls_at_one_point_has_no_nu(loss):
     assert alone(loss, "x >= -1 <= 1 start 0.5").nu.value is None
+
+
+def test_a_concave_product_of_roots_is_not_said_to_fall():
+    text = "agent a { action x >= 0 action y >= 0 maximize x^0.3 * y^0.5 - x - y }"
+    assumptions = compiled_of(text).analysis.report["assumptions"]
+    assert "infinite slope" in assumptions["lipschitz"]["reason"]
+    assert "not monotone" not in assumptions["strongly_monotone"]["reason"]
 
 
 def test_a_pole_on_the_boundary_leaves_nu():
