@@ -14,10 +14,10 @@ The analysis solves the game to predict errors, so it is handed the generated eq
 from __future__ import annotations
 
 import linecache
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from os import PathLike
 from types import ModuleType
 
 from gnepc import extras
@@ -94,9 +94,9 @@ def compile_tree(
 
 
 def compile_file(
-    path: str | PathLike[str],
+    path: str | os.PathLike[str],
     params: Mapping[str, object] | None = None,
     rho: float | None = None,
     mu: float | None = None,
 ) -> Compiled:
-    return compile_tree(parse_file(path), params, rho, mu)
+    return compile_tree(parse_file(os.fspath(path)), params, rho, mu)

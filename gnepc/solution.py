@@ -33,7 +33,7 @@ def exact_solution(game: Game, rho: float | None) -> dict[str, Any]:
 def learned_solution(game: Game, result: LearningResult) -> dict[str, Any]:
     """Over several runs the actions are means, and the distance is a root mean square."""
     runs = np.atleast_2d(result.w)
-    solution = _solution(game, result.method, result, runs.mean(axis=0)) | {
+    solution: dict[str, Any] = _solution(game, result.method, result, runs.mean(axis=0)) | {
         "rho": result.rho,
         "mu": float(result.mu.max()),
         "runs": len(runs),

@@ -129,7 +129,8 @@ def test_long_data_survives_packing(tmp_path):
     (tmp_path / "c.csv").write_text(f"k,c\n{rows}")
     path = tmp_path / "g.gnep"
     path.write_text(
-        'set S from "c.csv" param c[S] from "c.csv" agent a[k in S] { action x[k] minimize x[k]^2 + c[k] * x[k] }'
+        'set S from "c.csv" param c[S] from "c.csv" '
+        "agent a[k in S] { action x[k] minimize x[k]^2 + c[k] * x[k] }"
     )
     module = module_of(path)
     assert module.F(np.zeros(500)).tolist() == values.tolist()

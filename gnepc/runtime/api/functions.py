@@ -30,7 +30,7 @@ def costs(w: ArrayLike, params: Params | None = None) -> Floats:
         return _known(GAME.at(params).costs(GAME.vector(w)), "costs")
 
 
-def penalty(w: ArrayLike, params: Params | None = None) -> Floats:
+def penalty(w: ArrayLike, params: Params | None = None) -> float | Floats:
     """The penalty p(w), without rho."""
     with np.errstate(all="ignore"):
         return GAME.at(params).penalty(GAME.vector(w)).take(0, -1)
