@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gnepc.analysis.nonlinear import cost_constants, penalty_constants
-from support import compiled_of, PROBLEMS, game_of, system_of
+from support import PROBLEMS, compiled_of, game_of, system_of
 
 TWO = "agent a { action x minimize x^2 } agent b { action y minimize y^2 } "
 
