@@ -35,18 +35,33 @@ class Tuned:
     measured: float | None = None
     """The root mean square error of trial runs; None where they would take too long."""
     runs: int = 0
+    accuracy: float | None = None
+    """The distance that was asked for."""
 
 
 def tune(
-    game: Game, accuracy: float, method: str, rho: float | None = None, mu: float | None = None
+    game: Game,
+    accuracy: float,
+    method: str,
+    rho: float | None = None,
+    mu: float | None = None,
+    relative: bool = False,
 ) -> Tuned:
-    """Settings with E‖w − w*‖² ≤ accuracy², for the exact equilibrium w*. A given `rho` or `mu` is kept."""
-    tuner, aim = _Tuner(game, method, rho, mu), accuracy
+    """Settings with E‖w − w*‖² ≤ accuracy², for the exact equilibrium w*. A given `rho` or `mu` is kept.
+
+    A `relative` accuracy is a share of ‖w*‖.
+    """
+    tuner = _Tuner(game, method, rho, mu)
+    aim = accuracy = accuracy * (float(np.linalg.norm(tuner.exact)) if relative else 1.0)
+    if not accuracy > 1e-100:
+        raise error(
+            "the accuracy comes to 0", hint="if the equilibrium is 0, give a distance, not a percentage"
+        )
     for _ in range(5):
         with np.errstate(all="ignore"):
             tuned = tuner.tried(tuner.settings(aim, accuracy))
         if tuned.measured is None or tuned.measured <= ACCEPTED * accuracy:
-            return tuned
+            return replace(tuned, accuracy=accuracy)
         aim *= max(0.3, TOTAL * accuracy / tuned.measured)
     raise error(
         f"trial runs of {method} ended {tuned.measured:.3g} from the equilibrium, unlike predicted",

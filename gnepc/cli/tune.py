@@ -25,38 +25,44 @@ def add(commands: Commands) -> None:
     parser.add_argument(
         "--accuracy",
         metavar="EPS",
-        type=positive,
+        type=_accuracy,
         required=True,
-        help="the root mean square distance from the exact equilibrium, in the actions' own units",
+        help="the root mean square distance from the exact equilibrium: in the actions' units, or as in 1%%",
     )
     parser.add_argument("--method", choices=("sg", "atp", "pta"), help="the default is the file's")
     parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _accuracy(text: str) -> tuple[float, bool]:
+    """The number, and whether it is relative."""
+    return (positive(text[:-1]) / 100, True) if text.endswith("%") else (positive(text), False)
 
 
 def run(args: argparse.Namespace) -> int:
     from gnepc.analysis.tuning import tune
 
     game = load(args).game
-    tuned = tune(game, args.accuracy, args.method or game.method, args.rho, args.mu)
+    accuracy, relative = args.accuracy
+    tuned = tune(game, accuracy, args.method or game.method, args.rho, args.mu, relative)
     if not tuned.proven:
         print(warning(f"mu = {tuned.mu:g} is not inside a proven step-size bound"), file=sys.stderr)
     if tuned.measured is None and not tuned.prediction.trusted:
         print(warning(f"no trial run checked the prediction, and {tuned.prediction.reason}"), file=sys.stderr)
     if args.json:
-        print_json(_document(tuned, args.accuracy))
+        print_json(_document(tuned))
     else:
         print(_summary(tuned))
     return 0
 
 
-def _document(tuned: Tuned, accuracy: float) -> dict[str, Any]:
+def _document(tuned: Tuned) -> dict[str, Any]:
     return {
         "format": 1,
         "method": tuned.method,
         "rho": tuned.rho,
         "mu": tuned.mu,
         "iterations": tuned.iterations,
-        "accuracy": accuracy,
+        "accuracy": tuned.accuracy,
         "proven": tuned.proven,
         "prediction": tuned.prediction.entry(),
         "measured": tuned.measured,

@@ -109,6 +109,7 @@ def left_region(game: Game, w: Floats) -> str | None:
 
 def _checked_method(method: Any) -> str:
     known = (*PENALTY_METHODS, *DUAL_METHODS)
+    method = method.lower() if isinstance(method, str) else method  # the tables print ATP
     if method not in known:
         raise ValueError(
             f"method must be one of {', '.join(known)}, not {method!r}{did_you_mean(method, known)}"

@@ -14,7 +14,7 @@ from gnepc.runtime.laws import LAWS
 from gnepc.runtime.names import Block, all_names, name_at
 from gnepc.runtime.network import Network
 from gnepc.runtime.parameters import Parameter, parameter_values
-from gnepc.runtime.types import Bools, Floats, Ints, Params
+from gnepc.runtime.types import Bools, Floats, Ints, Params, Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +110,9 @@ class Game:
         return equations
 
     def vector(self, values: Any, what: str = "w") -> Floats:
-        """A user's point, or batch of points, as floats of the right length."""
+        """A user's point, batch of points or result, as floats of the right length."""
         try:
-            w = np.asarray(values, dtype=np.float64)
+            w = np.asarray(values.w if isinstance(values, Result) else values, dtype=np.float64)
         except (TypeError, ValueError) as problem:
             raise ValueError(f"{what} must be an array of numbers in the order of NAMES") from problem
         size = len(self.owner)

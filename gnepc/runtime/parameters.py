@@ -34,7 +34,9 @@ def parameter_values(parameters: Sequence[Parameter], params: Params) -> dict[st
     values = {name: parameter.values for name, parameter in known.items() if not parameter.derived}
     for name, given in params.items():
         if name not in known:
-            raise ValueError(f"the game has no parameter {name!r}{did_you_mean(name, known)}")
+            stem = str(name).partition("[")[0]
+            hint = f"; give elements by key, as in {{{stem!r}: {{key: value}}}}" if stem in known else ""
+            raise ValueError(f"the game has no numeric parameter {name!r}{hint or did_you_mean(name, known)}")
         parameter = known[name]
         derived = parameter.derived and not parameter.fixed
         values[name] = flat_values(parameter.block, parameter.values * (np.nan if derived else 1), given)

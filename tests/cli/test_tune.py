@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from gnepc.cli import main
 from support import PROBLEMS
 
@@ -18,3 +20,9 @@ def test_the_printed_flags_are_the_json_settings(capsys):
 def test_an_accuracy_out_of_reach_is_an_error(capsys):
     assert main(["tune", GAME, "--accuracy", "0.001", "--rho", "1"]) == 1
     assert "penalty gap alone" in capsys.readouterr().err
+
+
+def test_a_percentage_is_a_share_of_the_equilibrium(capsys):
+    assert main(["tune", str(PROBLEMS / "harker.gnep"), "--accuracy", "2%", "--json"]) == 0
+    tuned = json.loads(capsys.readouterr().out)
+    assert tuned["measured"] <= tuned["accuracy"] == pytest.approx(0.02 * (5**2 + 9**2) ** 0.5)

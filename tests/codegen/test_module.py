@@ -84,6 +84,7 @@ def test_some_elements_of_a_derived_parameter_leave_the_others_derived(market):
     [
         ({"T": 2}, "parameter T cannot change"),
         ({"prize": 1}, "did you mean price"),
+        ({"price[2]": 1}, "give elements by key"),
         ({"price": [1, 2]}, r"price has shape \(2,\)"),
         ({"price": {4: 1}}, "no element 4"),
         ({"price": [1, np.nan, 3]}, r"price\[2\] is NaN"),
@@ -94,6 +95,11 @@ def test_some_elements_of_a_derived_parameter_leave_the_others_derived(market):
 def test_bad_params_are_refused_by_name(market, params, message):
     with pytest.raises(ValueError, match=message):
         market.F(np.ones(7), params=params)
+
+
+def test_a_result_serves_as_a_point(market):
+    result = market.solve("ATP", iterations=3)
+    assert market.unpack(result) == market.unpack(result.w)
 
 
 def test_a_point_of_the_wrong_length_is_refused(market):

@@ -28,7 +28,7 @@ from gnepc.analysis.results import Constant, Finding
 from gnepc.model.game import PENALTY_ARGUMENT
 from gnepc.runtime.types import Bools, Floats, Ints
 
-REGION_ADVICE = "Bounds on the actions, or `option region`, give the proof a smaller set to cover."
+REGION_ADVICE = "Tighter bounds on the actions, or `option region`, give the proof a smaller set to cover."
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ __all__ = ["equilibrium", "fixed_point", "nash_gap"]
 
 
 def _finite_points(given: Any, what: str) -> Floats:
-    w = GAME.vector(given.w if isinstance(given, Result) else given, what)
+    w = GAME.vector(given, what)
     if len(bad := np.argwhere(~np.isfinite(w))):
         raise ValueError(f"{what} is {w[tuple(bad[0])]} for {name_at(GAME.actions, bad[0][-1])}")
     return w
