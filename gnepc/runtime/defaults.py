@@ -62,6 +62,11 @@ def choose(
                 f"rho = {rho:g} is held down to suit the step size, so the constraints hold only roughly; "
                 f"closing the penalty gap takes rho = {scales.rho:g}"
             )
+            if not game.project and 0 < scales.coupling < scales.L_p / 100:
+                notes.append(
+                    "the action bounds are far stiffer than the constraints, and limit the step; "
+                    "scale the constraints up, or set `option project = true`"
+                )
         if changed and method in PENALTY_METHODS:
             limit = sharp_step(method, scales.ell, rho * scales.L_p)
             if not game.unknown and (largest := steps[~unset].max(initial=0.0)) > limit:

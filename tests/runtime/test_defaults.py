@@ -117,3 +117,9 @@ def test_the_run_is_long_enough_where_the_way_is_flatter_than_the_end():
     module = compiled_of("agent a { action x >= 0 start 0.4 maximize sqrt(x) - 10 * x }").load()
     with pytest.warns(RuntimeWarning, match="not proven"):
         assert module.solve().w == pytest.approx([0.0025], rel=0.03)
+
+
+def test_a_constraint_in_much_larger_units_gets_advice_that_works():
+    text = "agent a { action x >= 0 minimize (x - 2)^2 } shared c: 1e-6 * x <= 1e-6 "
+    assert any("option project = true" in note for note in chosen(compiled_of(text).game).warnings)
+    assert compiled_of(text + "option project = true").load().solve().w == pytest.approx([1], rel=0.03)
