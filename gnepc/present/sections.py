@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING
 from functools import cached_property
 from typing import Any
 
@@ -169,7 +170,8 @@ def equilibrium(solution: Mapping[str, Any]) -> Section:
     lead = f"{article} variational equilibrium, with a KKT residual of {figure(solution['residual'], 1)}."
     if gaps := solution["nash_gap"]:
         search = "" if solution["verified"] else " in a local search"
-        lead += f" No agent gains more than {figure(max(gaps.values()), 1)} by deviating{search}."
+        gap = figure(max(gaps.values()), 1, ROUND_CEILING)
+        lead += f" No agent gains more than {gap} by deviating{search}."
     else:
         lead += " The search for best responses did not finish."
     blocks: list[Block] = [Paragraph(text) for text in (lead, sentence(solution["message"])) if text]

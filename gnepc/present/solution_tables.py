@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
+from decimal import ROUND_CEILING
 from typing import Any
 
 from rich.cells import cell_len
@@ -12,7 +13,7 @@ from rich.cells import cell_len
 from gnepc.compiler import Compiled
 from gnepc.diagnostics import printable
 from gnepc.solution import active_multipliers
-from gnepc.wording import counted
+from gnepc.wording import counted, figure
 
 SHOWN = 60
 
@@ -59,8 +60,8 @@ def _print_exact(compiled: Compiled, solution: Mapping[str, Any]) -> None:
         print("Nash gap: not computed, as the search for best responses did not finish")
     else:
         search = "" if solution["verified"] else " in a local search"
-        gap = max(solution["nash_gap"].values())
-        print(f"Nash gap: no agent gains more than {gap:.1g} by deviating{search}")
+        gap = figure(max(solution["nash_gap"].values()), 1, ROUND_CEILING)
+        print(f"Nash gap: no agent gains more than {gap} by deviating{search}")
     _note(solution["message"])
 
 

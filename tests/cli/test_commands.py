@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gnepc import __version__, extras
-from gnepc.cli import COMMANDS, main
+from gnepc.cli import COMMANDS
 from support import EXAMPLES
 
 PAIR = """
@@ -24,18 +24,9 @@ shared cap: x + y <= 1
 
 
 @pytest.fixture
-def gnepc(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def gnepc(gnepc):
     Path("pair.gnep").write_text(PAIR)
-
-    def run(*arguments):
-        try:
-            status = main(arguments)
-        except SystemExit as stop:
-            status = stop.code
-        return (status, *capsys.readouterr())
-
-    return run
+    return gnepc
 
 
 def test_compile_writes_a_module_and_replaces_only_its_own(gnepc):

@@ -8,18 +8,20 @@ from support import PROBLEMS
 GAME = str(PROBLEMS / "cournot3.gnep")
 
 
-def test_the_printed_flags_are_the_json_settings(capsys):
-    assert main(["tune", GAME, "--accuracy", "0.1", "--method", "pta", "--json"]) == 0
-    tuned = json.loads(capsys.readouterr().out)
+def test_the_printed_flags_are_the_json_settings(gnepc):
+    status, out, _ = gnepc("tune", GAME, "--accuracy", "0.1", "--method", "pta", "--json")
+    assert status == 0
+    tuned = json.loads(out)
     assert tuned["measured"] <= 0.1
-    assert main(["tune", GAME, "--accuracy", "0.1", "--method", "pta"]) == 0
-    flags = "--method {method} --rho {rho:g} --mu {mu:g} --iterations {iterations}".format(**tuned)
-    assert flags in capsys.readouterr().out
+    status, out, _ = gnepc("tune", GAME, "--accuracy", "0.1", "--method", "pta")
+    assert status == 0
+    assert "--method {method} --rho {rho:g} --mu {mu:g} --iterations {iterations}".format(**tuned) in out
 
 
-def test_an_accuracy_out_of_reach_is_an_error(capsys):
-    assert main(["tune", GAME, "--accuracy", "0.001", "--rho", "1"]) == 1
-    assert "penalty gap alone" in capsys.readouterr().err
+def test_an_accuracy_out_of_reach_is_an_error(gnepc):
+    status, _, err = gnepc("tune", GAME, "--accuracy", "0.001", "--rho", "1")
+    assert status == 1
+    assert "penalty gap alone" in err
 
 
 def test_a_percentage_is_a_share_of_the_equilibrium(capsys):
