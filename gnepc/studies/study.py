@@ -68,7 +68,6 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    name: str
     design: Design
     noisy: bool
     outcomes: list[Outcome]
@@ -262,4 +261,4 @@ def run_study(
         _outcome(case, batches[number * count : (number + 1) * count], design)
         for number, case in enumerate(cases[: len(batches) // count])
     ]
-    return Study(game.name, design, bool(game.randoms), outcomes, len(outcomes) == len(cases))
+    return Study(design, bool(game.randoms), outcomes, len(outcomes) == len(cases))
