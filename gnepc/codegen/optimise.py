@@ -37,7 +37,7 @@ def _inline(blocks: Blocks) -> Blocks:
 
 
 def _factor(expr: Expr) -> Expr:
-    """a·x + b·x → (a + b)·x for constant a and b, and x·(−2a − 2b) → −2·x·(a + b), which SymPy multiplies out."""
+    """a·x + b·x → (a + b)·x for constant a and b; x·(−2a − 2b) → −2·x·(a + b), undoing SymPy."""
     if not expr.args:
         return expr
     parts = [_factor(part) for part in expr.args]
@@ -53,7 +53,7 @@ def _factor(expr: Expr) -> Expr:
 
 
 def _with_parts(expr: Expr, parts: list[Expr]) -> Expr:
-    """Building an expression is by far the slowest thing that SymPy does here, so an unchanged one is kept."""
+    """Building an expression is the slowest thing that SymPy does here, so an unchanged one is kept."""
     commutes = expr.is_Add or expr.is_Mul
     same = Counter(parts) == Counter(expr.args) if commutes else tuple(parts) == expr.args
     return expr if same else expr.func(*parts)
