@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry, probe_vectors
+from gnepc.runtime.exact.conditions import Conditions, Effort, largest_entry
 from gnepc.runtime.exact.linear import KrylovLinearisation, Linearisation
 from gnepc.runtime.exact.residual import RESIDUAL_ACCEPTED, RESIDUAL_GOAL, Attempt, kkt_residual
 from gnepc.runtime.types import Floats
@@ -180,18 +180,6 @@ def interior_newton(linear: Linearisation, limit: int) -> Attempt:
     return best
 
 
-def _with_small_multipliers(linear: Linearisation, found: Attempt) -> Attempt:
-    """Where constraints oppose each other, the central path ends at huge multipliers that cancel."""
-    problem, w, lam = linear.problem, found.z[: linear.size], found.z[linear.size :]
-    if not (found.solved and len(lam)) or problem.pull is not None:
-        return found
-    d, gross = linear.scale[: linear.size], problem.rows.force(w, lam * probe_vectors(1, len(lam))[0])
-    if not largest_entry(d * gross) > 100 * largest_entry(d * problem.F(w)):
-        return found
-    again = active_set_newton(type(linear)(problem, problem.point(w), linear.effort), 1e-7, 2)
-    return again if again.residual <= max(found.residual, RESIDUAL_GOAL) else found
-
-
 def newton_solve(
     problem: Conditions, z: Floats, effort: Effort, kinds: list[type[Linearisation]], limit: int = 80
 ) -> Attempt:
@@ -203,7 +191,7 @@ def newton_solve(
         enough = RESIDUAL_ACCEPTED if free else 10 * RESIDUAL_GOAL
         best = best.or_better(active_set_newton(linear))
         if best.residual > enough and not (free and len(kinds) > 1 and len(problem.lower) < 700):
-            best = best.or_better(_with_small_multipliers(linear, interior_newton(linear, limit)))
+            best = best.or_better(interior_newton(linear, limit))
         if best.residual <= enough:
             break
     return best
