@@ -11,13 +11,14 @@ import numpy as np
 
 from gnepc.analysis.assumptions import check_assumptions
 from gnepc.analysis.constants import by_name, derive_costs, derive_penalties
-from gnepc.analysis.prediction import HALVES, Prediction, Predictor
+from gnepc.analysis.prediction import Prediction, Predictor
 from gnepc.analysis.results import Assumption, Constant
 from gnepc.analysis.steps import StepBounds
 from gnepc.derivatives.system import System
 from gnepc.diagnostics import Diagnostic, warning
 from gnepc.runtime.defaults import Settings, choose, excess_step
 from gnepc.runtime.game import Game
+from gnepc.runtime.methods import PENALTY_METHODS
 from gnepc.runtime.scales import Scales, measure_scales
 from gnepc.runtime.types import Floats
 
@@ -58,7 +59,7 @@ def analyse(system: System, game: Game, rho: float | None = None, mu: float | No
         "scales": _plain(asdict(scales), 6),
     }
     # The defaults are chosen by the module's own code, from the part of the report that it reads.
-    sharp = {method: bounds.sharp(method, scales.rho) for method in HALVES}
+    sharp = {method: bounds.sharp(method, scales.rho) for method in PENALTY_METHODS}
     known = replace(game, bounds={"mu": mu, "constants": constants, "step_size": sharp, "defaults": defaults})
     equations = game.at()
     settings = choose(known, equations, False, None, None, rho, None)
@@ -100,7 +101,7 @@ def _by_method(game: Game, bounds: StepBounds, settings: Settings, predicting: b
     """The step-size bounds and the predictions."""
     predictor, rho = Predictor(game, game.at()), settings.rho
     step_size, prediction = {}, {}
-    for method in HALVES:
+    for method in PENALTY_METHODS:
         if predicting:
             found = predictor.predict(method, settings.mu, rho)
         else:

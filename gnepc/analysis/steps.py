@@ -12,7 +12,7 @@ import numpy as np
 from gnepc.analysis.prediction import Prediction
 from gnepc.analysis.results import Assumption, Constant
 from gnepc.analysis.theorems import Classical, contraction, sharp_msd
-from gnepc.runtime.scales import sharp_step
+from gnepc.runtime.methods import sharp_step
 from gnepc.runtime.types import Floats
 
 NEEDED = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import hypot, sqrt
 
-from gnepc.runtime.scales import sharp_step
+from gnepc.runtime.methods import sharp_step
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from gnepc.runtime.defaults import stated_limit
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.numpy_stepper import NumpyStepper
 from gnepc.runtime.learning.stepper import Chunk, Recursion, RunState
-from gnepc.runtime.scales import Scales, sharp_step, two_digits
+from gnepc.runtime.methods import sharp_step
+from gnepc.runtime.scales import Scales, two_digits
 from gnepc.runtime.types import Floats
 
 STEADY, TOTAL, ACCEPTED = 0.68, 0.8, 0.92

@@ -19,9 +19,9 @@ from gnepc.cli.options import (
     positive,
     whole,
 )
-from gnepc.cli.solve import METHODS
 from gnepc.cli.studies import add_outputs, output_folder, study_of
 from gnepc.diagnostics import error, printable
+from gnepc.runtime.methods import METHODS
 
 if TYPE_CHECKING:
     from gnepc.mpi.team import Team

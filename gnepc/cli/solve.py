@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 from gnepc.cli.options import Commands, add_backend, add_game, add_run, command, load, positive, print_json
 from gnepc.diagnostics import Diagnostic, error, warning
 from gnepc.output import check_writable, write_csv
+from gnepc.runtime.methods import METHODS
 
 if TYPE_CHECKING:
     from gnepc.compiler import Compiled
     from gnepc.mpi.team import Team
 
-METHODS = ("sg", "atp", "pta", "arrow-hurwicz", "tikhonov")
 FAILURES = ("diverged:", "undefined:", "infeasible:", "interrupted:", "out of samples:")
 LEARNING = ("method", "iterations", "runs", "seed", "decay", "average", "save", "resume")
 """The flags that go to the module's `solve` as they are."""

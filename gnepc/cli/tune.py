@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from gnepc.cli.options import Commands, add_game, command, load, positive, print_json
 from gnepc.diagnostics import warning
+from gnepc.runtime.methods import PENALTY_METHODS
 
 if TYPE_CHECKING:
     from gnepc.analysis.tuning import Tuned
@@ -29,7 +30,7 @@ def add(commands: Commands) -> None:
         required=True,
         help="the root mean square distance from the exact equilibrium: in the actions' units, or as in 1%%",
     )
-    parser.add_argument("--method", choices=("sg", "atp", "pta"), help="the default is the file's")
+    parser.add_argument("--method", choices=PENALTY_METHODS, help="the default is the file's")
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 

@@ -19,7 +19,8 @@ from gnepc.mpi.share import Share
 from gnepc.mpi.slicing import local_program, sampled_rows
 from gnepc.mpi.streams import source_of
 from gnepc.runtime.game import Game
-from gnepc.runtime.learning.stepper import DUAL_METHODS, Chunk, Recursion
+from gnepc.runtime.learning.stepper import Chunk, Recursion
+from gnepc.runtime.methods import DUAL_METHODS
 from gnepc.runtime.types import Floats, Ints
 
 

@@ -12,6 +12,7 @@ from rich.cells import cell_len
 
 from gnepc.compiler import Compiled
 from gnepc.diagnostics import printable
+from gnepc.runtime.methods import PENALTY_METHODS
 from gnepc.solution import active_multipliers
 from gnepc.wording import counted, figure
 
@@ -29,7 +30,8 @@ def _print_learned(solution: Mapping[str, Any]) -> None:
     if not solution["ok"] and solution["status"] not in ("interrupted", "out of samples"):
         return
     runs = f", mean of {solution['runs']} runs" if solution["runs"] > 1 else ""
-    settings = f"mu = {solution['mu']:.3g}" + f", rho = {solution['rho']:.3g}" * (len(solution["method"]) < 4)
+    penalised = solution["method"] in PENALTY_METHODS
+    settings = f"mu = {solution['mu']:.3g}" + f", rho = {solution['rho']:.3g}" * penalised
     ending = f"{solution['status']} after {solution['iterations']:,} iterations"
     print(f"{solution['method']}, {settings}: {ending}{runs}")
     exact = solution["exact"] or {}

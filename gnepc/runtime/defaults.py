@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gnepc.runtime.arguments import did_you_mean
+from gnepc.runtime.arguments import did_you_mean, real_argument, whole_argument
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.game import Game
-from gnepc.runtime.learning.stepper import DUAL_METHODS, PENALTY_METHODS
+from gnepc.runtime.methods import DUAL_METHODS, METHODS, PENALTY_METHODS, SPLIT_METHODS, sharp_step
 from gnepc.runtime.names import name_at
-from gnepc.runtime.scales import Scales, measure_scales, sharp_step, two_digits
+from gnepc.runtime.scales import Scales, measure_scales, two_digits
 from gnepc.runtime.types import Floats
 
 
@@ -38,8 +38,8 @@ def choose(
 ) -> Settings:
     """Check what is given and choose what is None. `changed` says that BOUNDS is for other parameters."""
     method = _checked_method(game.method if method is None else method)
-    iterations = None if iterations is None else checked_iterations(iterations)
-    rho = None if rho is None else checked_rho(rho)
+    iterations = None if iterations is None else whole_argument("iterations", iterations, 0)
+    rho = None if rho is None else real_argument("rho", rho, zero=True)
     stored = game.bounds.get("defaults", {})
     if mu is None:
         steps = np.array(equations.steps)
@@ -113,28 +113,12 @@ def left_region(game: Game, w: Floats) -> str | None:
 
 
 def _checked_method(method: Any) -> str:
-    known = (*PENALTY_METHODS, *DUAL_METHODS)
     method = method.lower() if isinstance(method, str) else method  # the tables print ATP
-    if method not in known:
+    if method not in METHODS:
         raise ValueError(
-            f"method must be one of {', '.join(known)}, not {method!r}{did_you_mean(method, known)}"
+            f"method must be one of {', '.join(METHODS)}, not {method!r}{did_you_mean(method, METHODS)}"
         )
     return str(method)
-
-
-def checked_iterations(iterations: Any) -> int:
-    number = isinstance(iterations, int | float | np.integer | np.floating) and not isinstance(
-        iterations, bool
-    )
-    if not (number and 0 <= iterations < math.inf and iterations == int(iterations)):
-        raise ValueError(f"iterations must be a whole number, 0 or more, not {iterations!r}")
-    return int(iterations)
-
-
-def checked_rho(rho: Any) -> float:
-    if not (isinstance(rho, int | float | np.integer | np.floating) and 0 <= rho < math.inf):
-        raise ValueError(f"rho must be a finite number, 0 or more, not {rho!r}")
-    return float(rho)
 
 
 def _checked_steps(mu: Any, agents: int) -> Floats:
@@ -192,7 +176,7 @@ def _default_step(
         stable = 1 / (scales.ell + math.sqrt(scales.coupling))
     else:
         stable = sharp_step(method, scales.ell, rho * scales.L_p) / 2
-    accurate = min(scales.noise_step or math.inf, (method in ("atp", "pta") and scales.bias_step) or math.inf)
+    accurate = min(scales.noise_step or math.inf, (method in SPLIT_METHODS and scales.bias_step) or math.inf)
     affordable = _settling_time(scales, method) / _longest_run(game)
     step = min(stable, max(accurate, 1.1 * affordable) if scales.monotone else accurate)
     entry = game.bounds.get("step_size", {}).get(method, {})

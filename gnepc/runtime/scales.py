@@ -42,11 +42,6 @@ class Scales:
     """What the numbers rest on. It completes "mu = 0.01 …"."""
 
 
-def sharp_step(method: str, ell: float, pull: float) -> float:
-    """The sharp bound on μ_max, where `pull` is ρ·L_p."""
-    return 2 / (ell + pull if method == "sg" else max(ell, pull))
-
-
 def two_digits(value: float) -> float:
     """Rounded down to two significant digits."""
     mantissa, exponent = f"{value:.6e}".split("e")

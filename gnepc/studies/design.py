@@ -10,7 +10,7 @@ import numpy as np
 
 from gnepc.runtime.defaults import Settings, choose
 from gnepc.runtime.game import Game
-from gnepc.runtime.learning.stepper import DUAL_METHODS, PENALTY_METHODS
+from gnepc.runtime.methods import DUAL_METHODS, PENALTY_METHODS
 from gnepc.runtime.scales import two_digits
 from gnepc.runtime.types import Params
 

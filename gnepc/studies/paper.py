@@ -9,13 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnepc.runtime.learning.stepper import DUAL_METHODS, PENALTY_METHODS
+from gnepc.runtime.methods import DUAL_METHODS, PENALTY_METHODS, SPLIT_METHODS
 from gnepc.runtime.types import Floats
 from gnepc.studies.design import Design
 from gnepc.studies.study import Outcome, Study
 
 RHO, TOO_LARGE = 200.0, 0.0065
-SPLIT_METHODS = ("atp", "pta")
 SLOPE_TOLERANCE = 0.1
 
 

@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from gnepc.runtime.methods import SPLIT_METHODS
 from gnepc.runtime.types import Floats
 from gnepc.studies.study import ROUNDING, Outcome, Study
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-METHODS = {
+STYLES = {
     "sg": ("SG", "#009E73", "^"),
     "atp": ("ATP", "#0072B2", "o"),
     "pta": ("PTA", "#D55E00", "s"),
@@ -47,7 +48,7 @@ def _label(outcome: Outcome, among: Iterable[Outcome], always: str = "") -> str:
     def parts(outcome: Outcome) -> dict[str, str]:
         case = outcome.case
         return {
-            "method": METHODS[case.method][0],
+            "method": STYLES[case.method][0],
             "mu": f"μ = {outcome.mu:g}",
             "rho": "" if case.rho is None else f"ρ = {case.rho:g}",
             "steps": f"decay {case.decay:g}" if case.decay else "constant step",
@@ -145,7 +146,7 @@ def learning_curves(outcomes: list[Outcome]) -> Figure:
     )
     for axes, group in zip(panels, groups, strict=True):
         rho = group[0].case.rho
-        axes.set_title(METHODS[group[0].case.method][0] + ("" if rho is None else f", ρ = {rho:g}"), size=11)
+        axes.set_title(STYLES[group[0].case.method][0] + ("" if rho is None else f", ρ = {rho:g}"), size=11)
         for outcome in group:
             if outcome.prediction and outcome.prediction.msd and outcome.prediction.trusted:
                 axes.axhline(
@@ -163,7 +164,7 @@ def _against_mu(outcomes: list[Outcome], quantity: str, caption: str, ylabel: st
     handles, keys = [], [Line2D([], [], color=GREY, marker="o", mfc="none", ls="", label=measured)]
     for place, ((method, rho), group) in enumerate(series.items()):
         group = sorted(group, key=lambda outcome: outcome.mu)
-        name, colour, marker = METHODS[method]
+        name, colour, marker = STYLES[method]
         order = 0 if rho is None else rhos.index(rho)
         dashes = "" if rho is None else DASHES[order % len(DASHES)]
         mus = np.array([outcome.mu for outcome in group])
@@ -227,7 +228,7 @@ def _styled_errors(group: list[Outcome]) -> list[tuple[Outcome, Floats, dict[str
     for place, (method, variants) in enumerate(methods.items()):
         for number, outcome in enumerate(variants):
             style = {
-                "color": METHODS[method][1] if len(methods) > 1 else shades[number],
+                "color": STYLES[method][1] if len(methods) > 1 else shades[number],
                 "ls": DASHES[number % len(DASHES)] if len(methods) > 1 else "-",
                 # Curves often coincide, so those underneath are wider.
                 "linewidth": 1.1 + 1.2 * (len(methods) - 1 - place) / len(methods),
@@ -261,7 +262,7 @@ def figures(study: Study) -> dict[str, Figure]:
         found["curves"] = learning_curves(centred)
     if study.noisy and _varies(centred, "msd"):
         found["msd"] = msd_against_mu(centred)
-    split = [outcome for outcome in centred if outcome.case.method in ("atp", "pta")]
+    split = [outcome for outcome in centred if outcome.case.method in SPLIT_METHODS]
     biased = [outcome for outcome in split if not outcome.bias**2 <= ROUNDING * outcome.error[0]]
     if _varies(biased, "bias"):
         found["bias"] = bias_against_mu(biased)

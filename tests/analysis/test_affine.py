@@ -13,7 +13,7 @@ from gnepc.analysis.jacobian import jacobian_at
 from gnepc.analysis.theorems import contraction
 from gnepc.codegen.equations import equations_source
 from gnepc.codegen.instance import instantiate
-from gnepc.runtime.scales import sharp_step
+from gnepc.runtime.methods import sharp_step
 from support import PROBLEMS, game_of, random_game, system_of
 
 

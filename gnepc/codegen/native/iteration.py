@@ -15,7 +15,7 @@ from gnepc.codegen.native.statements import Statement, merged
 from gnepc.derivatives import System
 from gnepc.derivatives.penalties import multipliers
 
-METHODS = ("sg", "atp", "pta", "dual")
+KERNEL_METHODS = ("sg", "atp", "pta", "dual")
 BOUND_VECTORS = ("lower", "upper", "floor")
 
 

@@ -72,9 +72,6 @@ class Memory:
         self._ends["work"] = max(self._ends["work"], end)
         return [Extent("work", start, size) for start, size in zip(starts, sizes, strict=True)]
 
-    def lengths(self) -> dict[str, int]:
-        return dict(self._ends)
-
     def layout(self, operations: tuple[int, int]) -> NativeLayout:
         return NativeLayout(
             work=self._ends["work"],

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gnepc.runtime.defaults import checked_iterations, checked_rho, choose
+from gnepc.runtime.arguments import real_argument, whole_argument
+from gnepc.runtime.defaults import choose
 from gnepc.runtime.exact.equilibrium import NEWTON_STEPS, Equilibrium, find_equilibrium
 from gnepc.runtime.exact.fixed_point import FixedPoint, find_fixed_point
 from gnepc.runtime.exact.gaps import best_response_gaps
-from gnepc.runtime.learning.stepper import PENALTY_METHODS
+from gnepc.runtime.methods import PENALTY_METHODS
 from gnepc.runtime.names import name_at
 from gnepc.runtime.types import Floats, Params, Result
 
@@ -51,9 +52,9 @@ def equilibrium(
     that there is no other variational equilibrium; False means that this is not shown.
     """
     GAME.require_means("equilibrium")
-    rho = None if rho is None else checked_rho(rho)
+    rho = None if rho is None else real_argument("rho", rho, zero=True)
     found = find_equilibrium(
-        GAME, GAME.at(params), rho, _warm_start(w0), iterations=checked_iterations(iterations)
+        GAME, GAME.at(params), rho, _warm_start(w0), iterations=whole_argument("iterations", iterations, 0)
     )
     if not found.ok:
         warnings.warn(f"equilibrium: {found.status}: {found.message}", RuntimeWarning, stacklevel=2)
@@ -78,7 +79,7 @@ def fixed_point(
     chosen = choose(GAME, equations, bool(params), method, mu, rho, 0)
     if chosen.method not in PENALTY_METHODS:
         raise ValueError(f"fixed_point takes the methods {', '.join(PENALTY_METHODS)}, not {method!r}")
-    start, limit = _warm_start(w0), checked_iterations(iterations)
+    start, limit = _warm_start(w0), whole_argument("iterations", iterations, 0)
     found = find_fixed_point(GAME, equations, chosen.method, chosen.mu, chosen.rho, start, iterations=limit)
     if not found.ok:
         warnings.warn(f"fixed_point: {found.status}: {found.message}", RuntimeWarning, stacklevel=2)

@@ -79,14 +79,12 @@ def find_fixed_point(
     w0: Floats | Result | None = None,
     *,
     iterations: int = NEWTON_STEPS,
-    stability: bool = True,
 ) -> FixedPoint:
     """Solve the fixed-point equation of "sg", "atp" or "pta"; the recursion itself may cycle.
 
     Args:
         mu: One step size, or one for each agent.
         iterations: The most Newton steps to take.
-        stability: False leaves the radius NaN, which saves an eigenvalue problem.
     """
     U = np.broadcast_to(np.asarray(mu, np.float64), game.network.agents)[game.owner]
 
@@ -113,11 +111,7 @@ def find_fixed_point(
                 status, message = explain_failure(game, w, replace(outcome, last=w), effort)
             w, residual = outcome.best.z, outcome.best.residual
             problem = conditions(smoothed(equations, outcome.smoothing))
-        if (
-            status == "converged"
-            and stability
-            and not (radius := _spectral_radius(problem, w, U)) < 1 - 1e-14
-        ):
+        if status == "converged" and not (radius := _spectral_radius(problem, w, U)) < 1 - 1e-14:
             message = (
                 f"it is not stable (spectral radius {radius:.4g}), so the recursion does not settle there"
             )

@@ -31,7 +31,7 @@ def colour_agents(network: Network, limit: int) -> Ints | None:
     agents, tails, heads = network.agents, network.tails, network.heads
     if agents <= 24:
         return np.arange(agents)
-    nodes = int(max(agents - 1, tails.max(initial=0), heads.max(initial=0))) + 1
+    nodes = network.nodes
     priority = 1.0 + np.argsort(probe_vectors(1, agents)[0])
     colours, layer = np.full(agents, -1), 0
     while (waiting := colours < 0).any():

@@ -23,9 +23,10 @@ from gnepc.runtime.learning.records import History
 from gnepc.runtime.learning.reference import Reference
 from gnepc.runtime.learning.saving import check_save_path, save_run
 from gnepc.runtime.learning.start import Request, new_run, params_changed, resumed_run
-from gnepc.runtime.learning.stepper import DUAL_METHODS, Chunk, StepperFactory
+from gnepc.runtime.learning.stepper import Chunk, StepperFactory
 from gnepc.runtime.learning.stream import SampleStream
 from gnepc.runtime.learning.terminal import CtrlC, ProgressBar
+from gnepc.runtime.methods import DUAL_METHODS
 from gnepc.runtime.types import Bools, Floats, Result
 
 SECONDS_BETWEEN_SAVES = 60.0

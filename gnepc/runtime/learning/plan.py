@@ -12,7 +12,8 @@ from gnepc.runtime.arguments import real_argument, whole_argument
 from gnepc.runtime.defaults import choose
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.game import Game
-from gnepc.runtime.learning.stepper import DUAL_METHODS, Recursion
+from gnepc.runtime.learning.stepper import Recursion
+from gnepc.runtime.methods import DUAL_METHODS
 from gnepc.runtime.names import name_at
 from gnepc.runtime.types import Floats
 

@@ -15,7 +15,8 @@ from gnepc.runtime.learning.drift import Drift, Timeline, by_key
 from gnepc.runtime.learning.plan import make_plan, starting_point
 from gnepc.runtime.learning.records import Averager, Recorder
 from gnepc.runtime.learning.saving import Run, load_run
-from gnepc.runtime.learning.stepper import DUAL_METHODS, RunState
+from gnepc.runtime.learning.stepper import RunState
+from gnepc.runtime.methods import DUAL_METHODS
 from gnepc.runtime.parameters import parameter_values
 from gnepc.runtime.types import Floats, Params
 

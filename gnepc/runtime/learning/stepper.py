@@ -13,9 +13,6 @@ from gnepc.runtime.equations import Equations
 from gnepc.runtime.game import Game
 from gnepc.runtime.types import Floats
 
-PENALTY_METHODS = ("sg", "atp", "pta")
-DUAL_METHODS = ("arrow-hurwicz", "tikhonov")
-
 
 @dataclass(frozen=True, eq=False)
 class Recursion:

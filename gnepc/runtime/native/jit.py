@@ -11,6 +11,8 @@ from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
+from gnepc.runtime.files import replacing
+
 
 def require_numba() -> Any:
     try:
@@ -36,15 +38,11 @@ def _stored_source(name: str, source: str) -> str | None:
     with contextlib.suppress(OSError), open(path, "rb") as file:
         if file.read() == content:
             return path
-    draft = f"{path}.{os.urandom(4).hex()}.part"
     try:
         os.makedirs(os.path.dirname(path), 0o700, exist_ok=True)
-        with open(draft, "xb") as file:
+        with replacing(path) as file:
             file.write(content)
-        os.replace(draft, path)
     except OSError:
-        with contextlib.suppress(OSError):
-            os.remove(draft)
         return None
     return path
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.game import Game
-from gnepc.runtime.learning.stepper import DUAL_METHODS, Chunk, Recursion, RunState, Stepper
+from gnepc.runtime.learning.stepper import Chunk, Recursion, RunState, Stepper
+from gnepc.runtime.methods import DUAL_METHODS
 from gnepc.runtime.native.jit import native_driver, native_kernel, native_module, require_numba
 from gnepc.runtime.types import Floats, Ints
 
@@ -77,8 +78,7 @@ class NativeStepper(Stepper):
         self.workspaces = [np.empty(self.layout.work) for _ in range(self.threads)]
         self.rows = _end_to_end(self.layout.rows, np.uint32)
         self.observed = _end_to_end(s.observations for s in self.symbols if s.observations is not None)
-        files = [symbol.file for symbol in self.symbols]
-        streams = [files.index(file) if file else number for number, file in enumerate(files)]
+        streams = game.streams if recursion.noise else []
         seeds = (np.random.SeedSequence(recursion.seed, spawn_key=[stream]) for stream in streams)
         self.keys = np.array([seed.generate_state(runs, np.uint64) for seed in seeds], np.uint64)
         self.keys = self.keys.reshape(len(streams), runs)

@@ -8,7 +8,8 @@ from gnepc.codegen.instance import instantiate
 from gnepc.codegen.native import native_backend
 from gnepc.runtime.learning.numpy_stepper import NumpyStepper
 from gnepc.runtime.learning.sampling import draw_sample
-from gnepc.runtime.learning.stepper import DUAL_METHODS, PENALTY_METHODS, Chunk, Recursion, RunState
+from gnepc.runtime.learning.stepper import Chunk, Recursion, RunState
+from gnepc.runtime.methods import DUAL_METHODS, PENALTY_METHODS
 from gnepc.runtime.native import stepper
 from support import EXAMPLES, PROBLEMS, random_game, system_of
 
