@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import decimal
+import difflib
 import math
+from collections.abc import Iterable
 
 
 def figure(value: float | None, digits: int = 5, rounding: str = decimal.ROUND_HALF_EVEN) -> str:
@@ -22,3 +24,10 @@ def constant_figure(name: str, value: float | None, basis: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}" if count else f"no {noun}s"
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A hint, or nothing. Another case counts as close."""
+    by_case = {other.casefold(): other for other in known if other != name}
+    close = difflib.get_close_matches(name.casefold()[:100], list(by_case), 1)
+    return f"did you mean {by_case[close[0]]}?" if close else ""

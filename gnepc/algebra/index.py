@@ -103,16 +103,13 @@ class Space:
     None for a table that the compiler derived."""
     name: str = ""
     """The set that the rows are, or come from."""
-    subscripts: dict[str, Ints] = field(default_factory=dict, repr=False)
-    """Computed subscripts written on these rows, such as `t - 1`, with their codes."""
 
     def select(self, index: Index) -> Space:
         """The table whose rows are the rows `index` of this one."""
         if index.is_identity:
             return self
         columns = {name: codes[index.rows] for name, codes in self.columns.items()}
-        subscripts = {text: codes[index.rows] for text, codes in self.subscripts.items()}
-        return Space(index.size, columns, self.keys, None, self.name, subscripts)
+        return Space(index.size, columns, self.keys, None, self.name)
 
     def grouped(self, first: Index, group: Index) -> Space:
         """One row for each group that `distinct` found, with the columns that are constant in every group."""
@@ -131,7 +128,7 @@ class Space:
                 while name in columns:
                     name += "'"
                 columns[name] = codes
-        return Space(self.size, columns, tuple(columns), None, self.name or other.name, dict(self.subscripts))
+        return Space(self.size, columns, tuple(columns), None, self.name or other.name)
 
 
 SCALAR = Space(1)

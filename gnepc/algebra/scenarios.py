@@ -28,8 +28,7 @@ def each_scenario(space: Space, count: int) -> tuple[Space, Index]:
         name += "'"
     columns[name] = np.tile(np.arange(1, count + 1), space.size)
     clauses = None if space.clauses is None else (*space.clauses, f"{name} in 1..{count}")
-    subscripts = {text: codes[origin.rows] for text, codes in space.subscripts.items()}
-    return Space(origin.size, columns, (*space.keys, name), clauses, "scenarios", subscripts), origin
+    return Space(origin.size, columns, (*space.keys, name), clauses, "scenarios"), origin
 
 
 def is_scenario_table(array: Array) -> TypeGuard[Table]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import difflib
 import os
 import shlex
 from importlib import resources
@@ -13,6 +12,7 @@ from gnepc.cli.options import Commands, command
 from gnepc.diagnostics import error, printable
 from gnepc.examples import example_data, example_file, example_names, example_text
 from gnepc.output import check_writable, write_file
+from gnepc.wording import did_you_mean
 
 
 def add(commands: Commands) -> None:
@@ -47,11 +47,8 @@ def _starter() -> bytes:
 def _example(name: str, target: Path) -> dict[Path, bytes]:
     """The files to write: data that is not there yet, then the game."""
     if name not in example_names():
-        close = difflib.get_close_matches(name, example_names(), 1)
-        raise error(
-            f"there is no example {name}",
-            hint=f"did you mean {close[0]}?" if close else "see `gnepc examples`",
-        )
+        hint = did_you_mean(name, example_names()) or "see `gnepc examples`"
+        raise error(f"there is no example {name}", hint=hint)
     files = {}
     for data in example_data(name):
         path, content = target.with_name(data), example_file(data).read_bytes()

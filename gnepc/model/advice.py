@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gnepc.algebra.arrays import Formula, atoms, walk
-from gnepc.model.context import Context, counted, did_you_mean
+from gnepc.model.context import Context
 from gnepc.model.game import Action, Constraint, Family
 from gnepc.model.reads import Reads
 from gnepc.runtime.types import Ints
+from gnepc.wording import counted, did_you_mean
 
 
 def warn_of_unread(actions: Sequence[Action], families: Sequence[Family], context: Context) -> None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -96,6 +95,10 @@ class Context:
     _evaluator: Evaluator = field(default_factory=Evaluator)
     _traced: set[Array] = field(default_factory=set)
     _cells: int = 0
+
+    def for_trial(self) -> Context:
+        """A copy in which to try out a phrase, so that what it builds counts against no limit here."""
+        return replace(self, mentions=Mentions(), _cells=0)
 
     def code(self, label: str) -> int:
         if label not in self._codes:
@@ -218,18 +221,7 @@ def each(work: Callable[[T], R], parts: Iterable[T]) -> list[R]:
     return results
 
 
-def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A hint, or nothing. Another case counts as close."""
-    by_case = {other.casefold(): other for other in known if other != name}
-    close = difflib.get_close_matches(name.casefold()[:100], list(by_case), 1)
-    return f"did you mean {by_case[close[0]]}?" if close else ""
-
-
 def brief(node: tree.Node, width: int = 60) -> str:
     """The written text of a node, on one line and cut short."""
     text = " ".join(node.span.text[: 4 * width].split())
     return text if len(text) <= width else text[: width - 1] + "…"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count or 'no':} {noun}{'' if count == 1 else 's'}"

@@ -10,12 +10,13 @@ from gnepc.algebra.arrays import Random
 from gnepc.algebra.index import Space
 from gnepc.diagnostics import error
 from gnepc.model import files, indexing, sets
-from gnepc.model.context import brief, counted, did_you_mean, each
+from gnepc.model.context import brief, each
 from gnepc.model.formulas import constant_formula
 from gnepc.model.relations import Relation
 from gnepc.model.scope import Scope
 from gnepc.runtime.laws import LAWS
 from gnepc.syntax import tree
+from gnepc.wording import counted, did_you_mean
 
 
 def declare_set(node: tree.SetDecl, scope: Scope) -> Relation:

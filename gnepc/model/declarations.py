@@ -12,13 +12,14 @@ from gnepc.algebra.build import define, read
 from gnepc.algebra.index import Space
 from gnepc.diagnostics import error
 from gnepc.model import data, indexing
-from gnepc.model.context import KINDS, Context, Declaration, Symbol, already_reported, did_you_mean
+from gnepc.model.context import KINDS, Context, Declaration, Symbol, already_reported
 from gnepc.model.formulas import formula, within_limits
 from gnepc.model.game import block
 from gnepc.model.parameters import declare_param
 from gnepc.model.scope import Scope
 from gnepc.runtime.names import FIRST_LABEL
 from gnepc.syntax import tree
+from gnepc.wording import did_you_mean
 
 Task = Symbol | tree.AgentDecl
 

@@ -19,12 +19,13 @@ from gnepc.algebra.means import Means, NoMean
 from gnepc.algebra.rolling import added
 from gnepc.diagnostics import GnepError, error
 from gnepc.model import elements, limits, reductions, sets, stable
-from gnepc.model.context import LABEL_USES, Symbol, brief, counted, did_you_mean, each, limited
+from gnepc.model.context import LABEL_USES, Symbol, brief, each, limited
 from gnepc.model.game import PENALTY_ARGUMENT
 from gnepc.model.mentions import parts_of
 from gnepc.model.relations import Columns, Relation
 from gnepc.model.scope import BUILT_IN_FUNCTIONS, CONSTANTS, Scope
 from gnepc.syntax import tree
+from gnepc.wording import counted, did_you_mean
 
 
 def expression(node: tree.Expr, scope: Scope) -> Expr:
@@ -126,10 +127,9 @@ def _declared_as(symbol: Symbol) -> str:
 def subscripts(indices: tuple[tree.Expr, ...], scope: Scope) -> Columns:
     inner = elements.needed_for(scope, "a subscript")
     columns = each(lambda index: elements.codes(index, inner), indices)
-    for index, codes in zip(indices, columns, strict=True):
+    for index in indices:
         if not scope.binds(index) and not isinstance(index, tree.Number | tree.Label):
             scope.context.spend(scope.size, 1)
-            scope.space.subscripts[sets.clause(index)] = codes
     return tuple(columns)
 
 

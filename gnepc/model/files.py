@@ -9,13 +9,14 @@ import numpy as np
 
 from gnepc.algebra.index import Space
 from gnepc.diagnostics import error
-from gnepc.model.context import Context, counted, did_you_mean, keys_of
+from gnepc.model.context import Context, keys_of
 from gnepc.model.game import block
 from gnepc.model.relations import Relation
 from gnepc.runtime.names import FIRST_LABEL
 from gnepc.runtime.types import Floats, Ints
 from gnepc.syntax import tree
 from gnepc.syntax.tables import Table
+from gnepc.wording import counted, did_you_mean
 
 NUMBER_WORDS = ("inf", "infinity", "nan")
 

@@ -46,7 +46,7 @@ def new_names(items: Collection[tree.Item], scope: Scope) -> set[str]:
 def bind(over: tree.IndexList | None, outer: Scope) -> Bound:
     scope, parent = outer, Index.identity(outer.size)
     if over is None:
-        return Bound(scope.on(replace(scope.space, keys=(), subscripts={})), parent, ())
+        return Bound(scope.on(replace(scope.space, keys=())), parent, ())
     waiting = conjuncts(over.condition)
     levels: list[tuple[str, ...]] = []
     clauses, names = [], []

@@ -8,7 +8,7 @@ import numpy as np
 
 from gnepc.diagnostics import Span, error
 from gnepc.model import expressions, indexing
-from gnepc.model.context import Context, already_reported, counted, did_you_mean, keys_of
+from gnepc.model.context import Context, already_reported, keys_of
 from gnepc.model.elements import needed_for
 from gnepc.model.game import Constraint, Family, block
 from gnepc.model.mentions import parts_of
@@ -19,6 +19,7 @@ from gnepc.runtime.names import name_at
 from gnepc.runtime.network import Network
 from gnepc.runtime.types import Bools, Ints
 from gnepc.syntax import tree
+from gnepc.wording import counted, did_you_mean
 
 Edges = tuple[Ints, Ints]
 
@@ -63,7 +64,7 @@ def inferred(families: Sequence[Family], constraints: Sequence[Constraint], read
     return _compact(agents, 2 * count, edges)
 
 
-def _spread(tails: Ints, heads: Ints, agents: int, count: int) -> Bools:
+def reached_from_agents(tails: Ints, heads: Ints, agents: int, count: int) -> Bools:
     """The agents, and the hubs that a path from an agent leads to."""
     reached = np.arange(count) < agents
     while len(tails):
@@ -79,7 +80,9 @@ def _compact(agents: int, count: int, edges: list[Edges]) -> Network:
     """Drop the hubs that join nobody, and bypass those with one way in or one way out."""
     tails, heads = (np.concatenate([part[end] for part in edges]) for end in (0, 1))
     tails, heads = tails[heads != NOBODY], heads[heads != NOBODY]
-    useful = _spread(tails, heads, agents, count) & _spread(heads, tails, agents, count)
+    useful = reached_from_agents(tails, heads, agents, count) & reached_from_agents(
+        heads, tails, agents, count
+    )
     keep = useful[tails] & useful[heads]
     tails, heads = joined([(tails[keep], heads[keep])])
     for _ in range(2):

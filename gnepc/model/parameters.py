@@ -14,7 +14,7 @@ from gnepc.algebra.build import table, total
 from gnepc.algebra.index import Index, Space
 from gnepc.diagnostics import error
 from gnepc.model import elements, files, indexing, sets
-from gnepc.model.context import brief, counted, each, keys_of
+from gnepc.model.context import brief, each, keys_of
 from gnepc.model.data import domain
 from gnepc.model.formulas import constant_formula
 from gnepc.model.game import block
@@ -24,6 +24,7 @@ from gnepc.runtime.names import FIRST_LABEL
 from gnepc.runtime.parameters import flat_values
 from gnepc.runtime.types import Bools, Floats, Ints
 from gnepc.syntax import tree
+from gnepc.wording import counted
 
 Entry = tuple[tree.Expr, Ints, Scope]
 """A written formula, the rows of the parameter that it gives, and the scope to evaluate it in."""

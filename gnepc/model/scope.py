@@ -12,10 +12,11 @@ import numpy as np
 from gnepc.algebra.functions import FUNCTIONS
 from gnepc.algebra.index import Index, Space
 from gnepc.diagnostics import GnepError, error
-from gnepc.model.context import Context, Symbol, already_reported, did_you_mean
+from gnepc.model.context import Context, Symbol, already_reported
 from gnepc.model.relations import Relation
 from gnepc.runtime.laws import LAWS
 from gnepc.syntax import tree
+from gnepc.wording import did_you_mean
 
 BUILT_IN_FUNCTIONS = ("sum", "card", "sqrt", *(name for name, f in FUNCTIONS.items() if f.function.public))
 CONSTANTS = {"pi": np.pi, "inf": np.inf}

@@ -8,13 +8,14 @@ from dataclasses import fields, replace
 from gnepc.algebra.arrays import Formula, Random, arrays_read, leaves
 from gnepc.diagnostics import error
 from gnepc.model import elements
-from gnepc.model.context import brief, did_you_mean
+from gnepc.model.context import brief
 from gnepc.model.formulas import formula, require_finite
 from gnepc.model.game import PENALTY_ARGUMENT, Options, Penalty
 from gnepc.model.scope import Scope
+from gnepc.runtime.methods import PENALTY_METHODS
 from gnepc.syntax import tree
+from gnepc.wording import did_you_mean
 
-METHODS = ("sg", "atp", "pta")
 OPTIONS = tuple(field.name for field in fields(Options))
 SYMBOLS = {"ρ": "rho", "μ": "mu", "µ": "mu", "step": "mu"}
 
@@ -28,7 +29,7 @@ def option_value(node: tree.OptionDecl, scope: Scope) -> str | bool | float:
         )
         raise error(f"unknown option {name}", node.name.span, hint)
     if name == "method":
-        if word.lower() not in METHODS:
+        if word.lower() not in PENALTY_METHODS:
             raise error(f'method must be "sg", "atp" or "pta", not {brief(value)}', value.span)
         return word.lower()
     if name == "project":

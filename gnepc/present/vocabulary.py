@@ -19,7 +19,7 @@ from gnepc.model import elements, indexing
 from gnepc.model.context import Context, Symbol
 from gnepc.model.declarations import Declarations
 from gnepc.model.game import Model
-from gnepc.model.mentions import Mentions, pattern_of
+from gnepc.model.mentions import pattern_of
 from gnepc.model.relations import Relation
 from gnepc.model.scope import Scope
 from gnepc.present import nodes
@@ -206,7 +206,7 @@ class Vocabulary:
 
     def _attempt(self, work: Callable[[Any, Scope], T], node: tree.Node, frame: Frame) -> T | None:
         """None where the guess is undefined on some row, or makes no sense at all."""
-        context = replace(self._context, mentions=Mentions(), _cells=0)
+        context = self._context.for_trial()
         try:
             with np.errstate(all="ignore"):
                 return work(node, Scope(context, Space(frame.size, frame.columns), node))

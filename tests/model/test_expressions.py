@@ -160,9 +160,8 @@ def test_a_sum_whose_left_out_term_is_undefined_is_not_split(monkeypatch):
 def test_spaces_record_how_they_were_written():
     model = model_of(PROBLEMS / "charging.gnep")
     sums = [array for array in walk([model.families[0].loss]) if isinstance(array, Formula) and array.is_sum]
-    (ramp,) = (array for array in sums if "t - 1" in array.inner.subscripts)
-    assert ramp.inner.clauses == ("k in Fleets", "t in 2..T")
-    assert ramp.inner.subscripts["t - 1"].tolist() == [1, 2, 3, 4, 5] * 3
+    (ramp,) = (array for array in sums if array.inner.clauses == ("k in Fleets", "t in 2..T"))
+    assert ramp.inner.columns["t"].tolist() == [2, 3, 4, 5, 6] * 3
     assert [array.name for array in sums if array.declared] == ["load"]
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from gnepc.analysis.assumptions.subject import Subject
 from gnepc.analysis.results import Finding
+from gnepc.model.network import reached_from_agents
 from gnepc.runtime.network import Network
-from gnepc.runtime.types import Bools, Ints
+from gnepc.runtime.types import Ints
 
 
 def connected(subject: Subject) -> Finding:
@@ -32,8 +33,8 @@ def components(network: Network) -> Ints:
     """For each agent, the first agent of its part."""
     size = network.nodes
     # A hub joins its agents only if a path from an agent to an agent runs through it.
-    live = _reached(network.tails, network.heads, network.agents, size)
-    live &= _reached(network.heads, network.tails, network.agents, size)
+    live = reached_from_agents(network.tails, network.heads, network.agents, size)
+    live &= reached_from_agents(network.heads, network.tails, network.agents, size)
     kept = live[network.tails] & live[network.heads]
     a, b, root = network.tails[kept], network.heads[kept], np.arange(size)
     while len(a):
@@ -43,10 +44,3 @@ def components(network: Network) -> Ints:
         a, b = root[a], root[b]
         a, b = a[a != b], b[a != b]
     return root[: network.agents]
-
-
-def _reached(tails: Ints, heads: Ints, agents: int, size: int) -> Bools:
-    reached = np.arange(size) < agents
-    while (fresh := reached[tails] & ~reached[heads]).any():
-        reached[heads[fresh]] = True
-    return reached
