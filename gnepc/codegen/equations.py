@@ -13,6 +13,7 @@ import numpy as np
 
 from gnepc.algebra.arrays import Array, Blocks, Formula, Param, Variable, walk
 from gnepc.algebra.calculus import own_gradient, tangent
+from gnepc.codegen.folding import fold_noise
 from gnepc.codegen.numpy_body import Attributes, Body, is_fresh
 from gnepc.codegen.optimise import optimise
 from gnepc.derivatives import System
@@ -44,6 +45,7 @@ def equations_source(system: System) -> EquationsSource:
         writer.method("costs", system.costs, "N"),
         writer.method("F", system.F, "M"),
         writer.method("Q", system.Q, "M"),
+        writer.folded_Q(),
         writer.method("constraints", system.constraints, "C"),
         writer.method("penalty", system.penalty, None),
         writer.method("penalty_slopes", system.penalty_slopes, "C"),
@@ -71,17 +73,28 @@ class _Writer:
         self._lengths = {"w": model.dimension, "v": model.dimension, "lam": rows}
         self.optimised: dict[str, Blocks] = {}
         self._optimise = cache(optimise)  # without noise, Q is F
+        self._folded = fold_noise(self._optimise(system.Q), model.randoms)
         self.attributes = Attributes(model.params, {"N": model.agents, "M": model.dimension, "C": rows})
 
     def _body(self, blocks: Blocks) -> Body:
         return Body(self.attributes, blocks, self._lengths, self._system.model.randoms)
 
     def method(self, name: str, blocks: Blocks, size: str | None) -> str:
+        blocks = self.optimised[name] = self._optimise(blocks)
+        return self._printed(name, blocks, size, self._body(blocks))
+
+    def folded_Q(self) -> str:
+        folded = self._folded
+        if not any(folded.stretches):
+            return "Q_folded = Q"
+        return self._printed(
+            "Q_folded", folded.Q, "M", Body(self.attributes, folded.Q, self._lengths, folded.symbols)
+        )
+
+    def _printed(self, name: str, blocks: Blocks, size: str | None, body: Body) -> str:
         arguments = list(inspect.signature(getattr(Equations, name)).parameters)[1:]
         inputs = ", ".join("*sample" if argument == "sample" else argument for argument in arguments)
         length = f"self.{size}" if size else "1"
-        blocks = self.optimised[name] = self._optimise(blocks)
-        body = self._body(blocks)
         if len(blocks) != 1:
             body.lines.append(f"out = blank({length}, {inputs})")
             self._fill(body, "out", blocks)
@@ -145,6 +158,11 @@ class _Writer:
         arguments = ([results.print(argument).text for argument in s.arguments] for s in model.randoms)
         tuples = (f"({', '.join(texts)}{',' * (len(texts) == 1)})" for texts in arguments)
         results.assign("self.arguments =", f"[{', '.join(tuples)}]")
+        pairs = (
+            f"({', '.join(results.print(e).text for e in s)})" if s else "None"
+            for s in self._folded.stretches
+        )
+        results.assign("self.stretches =", f"[{', '.join(pairs)}]")
 
         values = self._body(())
         values.lines.append("vars(self).update(tables)")

@@ -66,7 +66,7 @@ def _common_number(expr: Expr) -> tuple[Expr, ...]:
     return numbers.pop(), sympy.Add(*(term.as_coeff_Mul()[1] for term in expr.args))
 
 
-def _regroup(expr: Expr, kind: Callable[[Expr], Hashable | None], extract: Callable[[Expr], Expr]) -> Expr:
+def regroup(expr: Expr, kind: Callable[[Expr], Hashable | None], extract: Callable[[Expr], Expr]) -> Expr:
     """Apply `extract` to the largest parts that have a kind, gathering like terms and like factors first."""
 
     def unsigned(part: Expr) -> Expr:  # a minus sign costs nothing in a sum, so it stays outside
@@ -75,11 +75,11 @@ def _regroup(expr: Expr, kind: Callable[[Expr], Hashable | None], extract: Calla
     if kind(expr) is not None:
         return unsigned(expr)
     if not (expr.is_Add or expr.is_Mul):
-        return _with_parts(expr, [_regroup(part, kind, extract) for part in expr.args])
+        return _with_parts(expr, [regroup(part, kind, extract) for part in expr.args])
     numbers, rest = sympy.sift(expr.args, lambda part: not atoms(part), binary=True)
     groups = sympy.sift(rest, kind)
-    mixed = [_regroup(part, kind, extract) for part in groups.pop(None, [])]
-    if groups:
+    mixed = [regroup(part, kind, extract) for part in groups.pop(None, [])]
+    if groups and not (expr.is_Mul and numbers == [-1]):
         next(iter(groups.values())).extend(numbers)
         numbers = []
     return _with_parts(expr, [*numbers, *mixed, *(unsigned(expr.func(*group)) for group in groups.values())])
@@ -102,7 +102,7 @@ def _coarsen(expr: Expr) -> Expr:
         body = part.xreplace({a: Atom(a.array, own if a.index == index else scalar) for a in atoms(part)})
         return gather(read(define(name_after(part), space, body)), index)
 
-    return _regroup(expr, common_index, extract)
+    return regroup(expr, common_index, extract)
 
 
 def _hoist(expr: Expr) -> Expr:
@@ -117,7 +117,7 @@ def _hoist(expr: Expr) -> Expr:
             return read(define(name_after(part), Space(1), scalar), atoms(part)[0].index)
         return read(define(name_after(part), Space(atoms(part)[0].index.size), part))
 
-    return _regroup(expr, is_constant, extract) if leaves(expr) else expr
+    return regroup(expr, is_constant, extract) if leaves(expr) else expr
 
 
 def name_after(expr: Expr) -> str:

@@ -18,9 +18,11 @@ class Law:
     valid: Callable[..., Bools]
     draw: Callable[..., Floats]
     """(generator, shape, *arguments) → samples. Numbers are used in order, so blocks of any size agree."""
+    standard: Callable[..., Floats] | None = None
+    """(generator, shape) → the samples that `draw` merely scales and shifts, where it does."""
 
 
-def _stretched(values: Floats, scale: Floats, shift: Floats) -> Floats:
+def stretched(values: Floats, scale: Floats, shift: Floats) -> Floats:
     values *= scale
     values += shift
     return values
@@ -31,13 +33,15 @@ LAWS = {
         ("lo", "hi"),
         "lo ≤ hi",
         lambda lo, hi: lo <= hi,
-        lambda rng, shape, lo, hi: _stretched(rng.random(shape), hi - lo, lo),
+        lambda rng, shape, lo, hi: stretched(rng.random(shape), hi - lo, lo),
+        lambda rng, shape: rng.random(shape),
     ),
     "normal": Law(
         ("mean", "sd"),
         "sd ≥ 0",
         lambda mean, sd: sd >= 0,
-        lambda rng, shape, mean, sd: _stretched(rng.standard_normal(shape), sd, mean),
+        lambda rng, shape, mean, sd: stretched(rng.standard_normal(shape), sd, mean),
+        lambda rng, shape: rng.standard_normal(shape),
     ),
     "exponential": Law(
         ("mean",),
@@ -49,7 +53,7 @@ LAWS = {
         ("mean of log", "sd of log"),
         "sd of log ≥ 0",
         lambda mean, sd: sd >= 0,
-        lambda rng, shape, mean, sd: np.exp(_stretched(rng.standard_normal(shape), sd, mean)),
+        lambda rng, shape, mean, sd: np.exp(stretched(rng.standard_normal(shape), sd, mean)),
     ),
     "gamma": Law(
         ("shape", "scale"),

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from gnepc.runtime.game import Game
 from gnepc.runtime.learning.halves import HalfSteps
-from gnepc.runtime.learning.sampling import draw_symbol, symbol_generators
+from gnepc.runtime.learning.sampling import draw_folded, draw_symbol, symbol_generators
 from gnepc.runtime.learning.stepper import Chunk, Recursion, RunState, Stepper
 from gnepc.runtime.types import Floats
 
@@ -30,6 +31,9 @@ class NumpyStepper(Stepper):
     def advance(self, state: RunState, chunk: Chunk) -> None:
         if self.halves is None or self.halves.equations is not chunk.equations:
             self.halves = HalfSteps(self.game, self.recursion, chunk.equations)
+        folded = all(given is None for given in chunk.samples)
+        if self.recursion.noise:
+            self.halves.gradient = chunk.equations.Q_folded if folded else chunk.equations.Q
         first, second, scale = self.halves.first, self.halves.second, self.halves.scale
         # A single run goes without its batch axis, which is quicker.
         rows = 0 if self.runs == 1 else slice(None)
@@ -37,7 +41,7 @@ class NumpyStepper(Stepper):
         total = None if state.total is None else state.total[rows]
         scales = None if chunk.scales is None else iter(chunk.scales.tolist())
         self._restore(state.memory.get("generators", self.seeded))
-        for sample in itertools.chain.from_iterable(self._blocks(chunk, rows)):
+        for sample in itertools.chain.from_iterable(self._blocks(chunk, rows, folded)):
             if scales is not None:
                 scale(next(scales))
             first(w, lam, sample)
@@ -46,19 +50,25 @@ class NumpyStepper(Stepper):
                 total += w
         state.memory["generators"] = self._generator_states()
 
-    def _blocks(self, chunk: Chunk, rows: int | slice) -> Iterator[Iterator[Sequence[Floats]]]:
+    def _blocks(self, chunk: Chunk, rows: int | slice, folded: bool) -> Iterator[Iterator[Sequence[Floats]]]:
         if not (self.recursion.noise and self.game.randoms):
             yield itertools.repeat((), chunk.count)
             return
         length = max(1, DRAWN_AT_ONCE // max(1, self.runs * self.game.sample_size))
-        symbols = list(
-            zip(self.game.randoms, chunk.equations.arguments, self.generators, chunk.samples, strict=True)
-        )
+        equations = chunk.equations
+        draws = [
+            partial(draw_folded, symbol, stretch, rng)
+            if folded and stretch
+            else partial(draw_symbol, symbol, arguments, rng)
+            for symbol, arguments, stretch, rng in zip(
+                self.game.randoms, equations.arguments, equations.stretches, self.generators, strict=True
+            )
+        ]
         for start in range(0, chunk.count, length):
             batch = (min(length, chunk.count - start), self.runs)
             blocks = (
-                draw_symbol(symbol, arguments, rng, batch) if given is None else given[start : start + length]
-                for symbol, arguments, rng, given in symbols
+                draw(batch) if given is None else given[start : start + length]
+                for draw, given in zip(draws, chunk.samples, strict=True)
             )
             yield zip(*(block[:, rows] for block in blocks), strict=True)
 

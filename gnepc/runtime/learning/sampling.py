@@ -8,7 +8,7 @@ import numpy as np
 
 from gnepc.runtime.equations import Equations
 from gnepc.runtime.game import Game, RandomSymbol
-from gnepc.runtime.laws import LAWS
+from gnepc.runtime.laws import LAWS, stretched
 from gnepc.runtime.types import Floats
 
 
@@ -20,6 +20,15 @@ def draw_symbol(
         return symbol.observations[(rng.random(batch) * len(symbol.observations)).astype(np.int64)]
     assert symbol.law
     return LAWS[symbol.law].draw(rng, (*batch, symbol.block.size), *arguments)
+
+
+def draw_folded(
+    symbol: RandomSymbol, stretch: tuple[Floats, Floats], rng: np.random.Generator, batch: tuple[int, ...]
+) -> Floats:
+    """The same random numbers as `draw_symbol` uses, in the form that `Equations.Q_folded` takes."""
+    standard = LAWS[symbol.law or ""].standard
+    assert standard
+    return stretched(standard(rng, (*batch, symbol.block.size)), *stretch)
 
 
 def symbol_generators(game: Game, seed: int) -> list[np.random.Generator]:
