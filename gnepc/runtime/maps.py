@@ -22,7 +22,7 @@ class Map:
 
     def take(self, values: Floats) -> Floats:
         """`values[rows]`."""
-        return values.take(self.rows, -1, None, "clip")  # "clip" skips the range check
+        return values.take(self.rows, -1, None, "wrap")  # the rows are in range; this mode is the quickest
 
     def sum(self, terms: Floats) -> Floats:
         """For each target row, the sum of the terms that map to it."""
@@ -40,7 +40,7 @@ class ShortMap(Map):
     """Indexing starts sooner than `take`, though it is slower for each row."""
 
     def take(self, values: Floats) -> Floats:
-        return values[self.rows] if values.ndim == 1 else values.take(self.rows, -1, None, "clip")
+        return values[self.rows] if values.ndim == 1 else values.take(self.rows, -1, None, "wrap")
 
 
 class SliceMap(Map):
