@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -38,6 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in COMMANDS:
         import_module(f"{__name__}.{name}").add(commands)
     args = parser.parse_args(argv)
+    gc.set_threshold(50_000)  # at Python's default, collecting takes a sixth of a small game's compile time
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has ν
     try:

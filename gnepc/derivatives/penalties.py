@@ -69,10 +69,13 @@ def force(model: Model) -> Blocks:
 
 
 def penalty(model: Model, project: bool) -> Blocks:
-    terms = [(c.value.space, theta(model, c.equality), read(c.value)) for c in model.constraints]
+    def summed(name: str, space: Space, g: Expr, equality: bool = False) -> Expr:
+        terms = applied(theta(model, equality), g, space)
+        return total(terms, space, Index.broadcast(space.size), SCALAR, f"{name}_penalty")
+
+    sums = [summed(c.name, c.value.space, read(c.value), c.equality) for c in model.constraints]
     for action in () if project else model.actions:
-        terms += [(action.variable.space, theta(model, False), excess) for _, excess in _excesses(action)]
-    sums = (total(applied(f, g, space), space, Index.broadcast(space.size), SCALAR) for space, f, g in terms)
+        sums += [summed(action.variable.name, action.variable.space, g) for _, g in _excesses(action)]
     return (define("penalty", SCALAR, sympy.Add(*sums)),)
 
 

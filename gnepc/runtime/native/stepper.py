@@ -75,7 +75,10 @@ class NativeStepper(Stepper):
         self.operations = runs * self.layout.operations[bool(self.symbols)]
         self.chunk = min(1 << 18, max(1, OPERATIONS_IN_CHUNK // self.operations))
         self.threads = min(runs, require_numba().config.NUMBA_NUM_THREADS)
-        self.workspaces = [np.empty(self.layout.work) for _ in range(self.threads)]
+        # Kept from chunk to chunk: a new thread starts on its parent's core, and is slow to be moved.
+        self.pool = ThreadPoolExecutor(max(1, self.threads - 1))
+        # The margins keep one thread's numbers out of the cache lines of another's.
+        self.workspaces = [np.empty(self.layout.work + 1024)[512:-512] for _ in range(self.threads)]
         self.rows = _end_to_end(self.layout.rows, np.uint32)
         self.observed = _end_to_end(s.observations for s in self.symbols if s.observations is not None)
         streams = game.streams if recursion.noise else []
@@ -101,11 +104,10 @@ class NativeStepper(Stepper):
             memory = (self.workspaces[thread], self.fixed, self.rows)
             self.drive(self.iterate, vectors, span, scales, table, self.keys, sources, memory, places)
 
-        if threads == 1:
-            take_share(0)
-            return
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(take_share, range(threads)))
+        others = [self.pool.submit(take_share, thread) for thread in range(1, threads)]
+        take_share(0)
+        for other in others:
+            other.result()
 
     def _load(self, equations: Equations, averaging: bool) -> None:
         recursion, layout = self.recursion, self.layout
