@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import json
 import shlex
-from importlib import metadata, util
-from urllib.parse import urlparse
-from urllib.request import url2pathname
+from importlib import util
 
 from gnepc.diagnostics import error
 
@@ -24,6 +22,10 @@ def require(extra: str) -> None:
 
 def install_command(extra: str) -> str:
     """gnepc is on no package index, so the command names the place that it was installed from."""
+    from importlib import metadata  # these take longer to import than `gnepc --help` takes to run
+    from urllib.parse import urlparse
+    from urllib.request import url2pathname
+
     try:
         origin = json.loads(metadata.distribution("gnepc").read_text("direct_url.json") or "{}")
     except metadata.PackageNotFoundError:

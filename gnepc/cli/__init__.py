@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -40,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         import_module(f"{__name__}.{name}").add(commands)
     args = parser.parse_args(argv)
     gc.set_threshold(50_000)  # at Python's default, collecting takes a sixth of a small game's compile time
+    atexit.register(gc.freeze)  # and the last collection as much again
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has ν
     try:
