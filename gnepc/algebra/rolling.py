@@ -1,4 +1,4 @@
-"""Turns a long written-out sum back into a sum over a table, so that like terms are differentiated once."""
+"""Gives long written-out sums and products a form whose derivatives stay small."""
 
 from __future__ import annotations
 
@@ -8,16 +8,17 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from gnepc.algebra.arrays import Atom, atoms
-from gnepc.algebra.build import table, total
+from gnepc.algebra.arrays import Atom, atoms, leaves
+from gnepc.algebra.build import define, read, table, total
 from gnepc.algebra.index import MAX_ROWS, Index, Space
 
 MANY = 40
 """Fewer like terms stay as they were written, which reads better."""
+FACTORS = 12
 
 
 def added(terms: Sequence[Expr], space: Space) -> Expr:
-    """The sum of expressions on `space`."""
+    """The sum of expressions on `space`. Like terms become a sum over a table, and are differentiated once."""
     if len(terms) < MANY:
         return sympy.Add(*terms)
     parts = []
@@ -29,6 +30,17 @@ def added(terms: Sequence[Expr], space: Space) -> Expr:
         inner = space.select(into)
         parts.append(total(_stacked(alike, inner), inner, into, space))
     return sympy.Add(*parts)
+
+
+def nested(product: Expr, space: Space) -> Expr:
+    """A long product as a tree of short ones. Flat, n factors have second derivatives of length n³."""
+    moving, fixed = sympy.sift(sympy.Mul.make_args(product), lambda factor: bool(leaves(factor)), binary=True)
+    if len(moving) <= FACTORS:
+        return product
+    while len(moving) > 3:
+        groups = (sympy.Mul(*moving[start : start + 3]) for start in range(0, len(moving), 3))
+        moving = [read(define("product", space, group)) for group in groups]
+    return sympy.Mul(*fixed, *moving)
 
 
 def _shape(expr: Expr) -> Hashable:

@@ -16,7 +16,7 @@ from gnepc.algebra.build import define, number, read, table, total
 from gnepc.algebra.functions import FUNCTIONS, power
 from gnepc.algebra.index import Index
 from gnepc.algebra.means import Means, NoMean
-from gnepc.algebra.rolling import added
+from gnepc.algebra.rolling import added, nested
 from gnepc.diagnostics import GnepError, error
 from gnepc.model import elements, limits, reductions, sets, stable
 from gnepc.model.context import LABEL_USES, Symbol, brief, each, limited
@@ -221,7 +221,7 @@ def _product(node: tree.Product, scope: Scope) -> Expr:
         coefficient = np.float64(1)
     if not np.isfinite(coefficient) and any(map(leaves, factors)):
         raise error(f"{brief(node)} has a factor that is not finite", node.span)
-    return checked(stable.product(number(coefficient), factors), node, scope, *parts)
+    return checked(nested(stable.product(number(coefficient), factors), scope.space), node, scope, *parts)
 
 
 def _power(node: tree.Power, scope: Scope) -> Expr:

@@ -131,3 +131,10 @@ def test_the_start_moves_inside_the_bounds_where_zero_is_undefined():
 def test_the_start_also_avoids_where_a_constraint_is_undefined():
     game = game_of("agent a { action x >= 0 <= 4 minimize x constraint c: log(x) >= 0 }")
     assert game.at().start == [2]
+
+
+def test_a_product_of_fifty_sums():
+    factors = " * ".join(f"sum(x[i] + {j} / 50 for i in 1..2)" for j in range(50))
+    values = 0.3 + np.arange(50) / 25
+    slope = values.prod() * (1 / values).sum()
+    assert gradient(f"agent a {{ action x[1..2] minimize {factors} }}", 0.1, 0.2) == pytest.approx(slope)
