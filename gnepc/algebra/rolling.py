@@ -18,7 +18,7 @@ FACTORS = 12
 
 
 def added(terms: Sequence[Expr], space: Space) -> Expr:
-    """The sum of expressions on `space`. Like terms become a sum over a table, and are differentiated once."""
+    """The sum of expressions on `space`. Like terms become a sum over a table, differentiated once."""
     if len(terms) < MANY:
         return sympy.Add(*terms)
     parts = []
