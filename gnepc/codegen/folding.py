@@ -9,19 +9,16 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import sympy
 from sympy import Expr
 
 from gnepc.algebra.arrays import Blocks, Random, atoms, leaves
 from gnepc.algebra.build import read, rebuild
 from gnepc.algebra.degree import Degrees, is_symbol
+from gnepc.algebra.laws import MOMENTS
 from gnepc.algebra.partials import partials
 from gnepc.codegen.optimise import regroup
-
-STANDARD_FORMS: dict[str | None, Callable[..., tuple[Expr, Expr]]] = {
-    "uniform": lambda lo, hi: (hi - lo, lo),
-    "normal": lambda mean, sd: (sd, mean),
-}
-"""The scale and shift that turn the `standard` sample of `gnepc.runtime.laws` into the symbol."""
+from gnepc.runtime.laws import LAWS
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,7 @@ def fold_noise(Q: Blocks, symbols: Sequence[Random]) -> Folded:
     def affine_in(part: Expr) -> Random | None:
         moving = [atom for atom in atoms(part) if leaves(atom)]
         symbol = moving[0].array if len(moving) == 1 and moving[0].index.is_identity else None
-        foldable = isinstance(symbol, Random) and symbol.law in STANDARD_FORMS
+        foldable = isinstance(symbol, Random) and symbol.law and LAWS[symbol.law].standard
         return symbol if foldable and degrees.at_most(part, 1) else None  # type: ignore[return-value]
 
     def changed(extract: Callable[[Expr], Expr]) -> Blocks:
@@ -63,6 +60,8 @@ def fold_noise(Q: Blocks, symbols: Sequence[Random]) -> Folded:
 
 
 def _stretch(symbol: Random, form: Expr) -> tuple[Expr, Expr]:
-    scale, shift = STANDARD_FORMS[symbol.law](*symbol.arguments)
-    (slope,) = partials(form, is_symbol).values()
-    return slope * scale, form.xreplace({read(symbol): shift})
+    assert symbol.law
+    standard = read(symbol)  # from here on it stands for the standard sample
+    form = form.xreplace({standard: MOMENTS[symbol.law].scaled(standard, *symbol.arguments)})
+    scale = sympy.Add(*partials(form, is_symbol).values())
+    return scale, form.xreplace({standard: sympy.S.Zero})
